@@ -1,0 +1,55 @@
+"""Monte Carlo simulation of adaptive LCMV beamformers, and the same beamformers on recorded data.
+
+These names and those in `smcg_sim.plugin` are the public interface. All else may change.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from smcg_sim.algorithms.plugins import register
+    from smcg_sim.engine.replay import replay
+    from smcg_sim.engine.runner import run
+    from smcg_sim.errors import InputError, RunError
+    from smcg_sim.recordings.beamformer import Beamformer, beamform
+    from smcg_sim.results.result import Result
+    from smcg_sim.results.store import load
+    from smcg_sim.scenario.model import Scenario
+
+__version__ = "0.1.0"
+__all__ = [
+    "Beamformer",
+    "InputError",
+    "Result",
+    "RunError",
+    "Scenario",
+    "beamform",
+    "load",
+    "register",
+    "replay",
+    "run",
+]
+
+# Imported at first use, so that `--help` and `show` never wait for Numba.
+_HOMES = {
+    "Beamformer": "recordings.beamformer",
+    "InputError": "errors",
+    "Result": "results.result",
+    "RunError": "errors",
+    "Scenario": "scenario.model",
+    "beamform": "recordings.beamformer",
+    "load": "results.store",
+    "register": "algorithms.plugins",
+    "replay": "engine.replay",
+    "run": "engine.runner",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'smcg_sim' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"smcg_sim.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""A small vector language that runs as NumPy, as SIMD machine code, or counting its operations.
+
+Algorithm code sees `primitives` and `state`. `counting` measures it. `compiler` compiles it:
+`operators` and `fields` type it in Numba, `lowering` makes its loops, `lanes` writes the LLVM.
+"""
