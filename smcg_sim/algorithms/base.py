@@ -1,0 +1,94 @@
+"""What an algorithm is: validated parameters, an initial state, and hooks on that state."""
+
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from smcg_sim.algorithms.bounds import BOUNDS, Bound, RateBound
+from smcg_sim.algorithms.records import Setup, Snapshot
+from smcg_sim.kernels.primitives import abs2
+from smcg_sim.kernels.state import State
+from smcg_sim.settings import OneOf, Settings, known
+
+Forgetting = Annotated[float, Field(gt=0, le=1, description="forgetting factor λ")]
+Order = Annotated[int, Field(ge=1, le=64, description="how many recent snapshots are used, L")]
+
+
+class Algorithm(Settings):
+    """Subclasses add parameters as fields, and override `init` and the hooks.
+
+    The state `s` holds the steering vector `a`, the weights `w`, every numeric parameter, and
+    whatever `init` returns.
+    """
+
+    type: str
+    label: str = Field("", max_length=100, validate_default=True, description="name in results")
+    gain: float = Field(1.0, ge=1e-12, le=1e12, description="γ in the constraint wᴴa = γ")
+
+    def init(self, setup: Setup) -> dict[str, Any]:
+        """Further fields: numbers, vectors, Hermitian matrices and lists of vectors. Plain NumPy."""
+        return {}
+
+    @staticmethod
+    def observe(s: State, x: Snapshot) -> None:
+        """Called for every snapshot."""
+
+    @staticmethod
+    def check(s: State, x: Snapshot) -> bool:
+        """Whether this snapshot calls for an update."""
+        return True
+
+    @staticmethod
+    def update(s: State, x: Snapshot) -> None:
+        """Set s.w. No other hook may."""
+
+    @field_validator("label")
+    @classmethod
+    def _distinct_label(cls, label: str, info: ValidationInfo) -> str:
+        label = " ".join(label.split()) or info.data.get("type", "")
+        if not label.isprintable():
+            raise ValueError("it has a character that cannot be printed; remove that")
+        if (taken := known(info, "labels")) is not None:
+            if label in taken:
+                raise ValueError(
+                    f"two algorithms are called {label}; give one `label: another name`"
+                )
+            taken.add(label)
+        return label
+
+
+class SetMembership(Algorithm):
+    """An algorithm that takes a bound δ, and by default updates when |y| > δ."""
+
+    bound: Annotated[Bound, OneOf("bound", BOUNDS)] = Field(
+        default_factory=RateBound, description="how δ is set"
+    )
+
+    @staticmethod
+    def check(s: State, x: Snapshot) -> bool:
+        return abs2(x.y) > x.delta * x.delta
+
+
+class Loaded(Algorithm):
+    """An algorithm whose covariance estimate starts as ℓI."""
+
+    loading: float = Field(100.0, gt=0, description="ℓ in R(0) = ℓI")
+
+    def initial_loading(self, setup: Setup) -> float:
+        if setup.data_power is None or "loading" in self.model_fields_set:
+            return self.loading
+        return 4 * setup.data_power
+
+
+class Clipped(SetMembership):
+    """A set-membership algorithm that weights each selected snapshot by a clipped λ₁."""
+
+    lambda_min: float = Field(0.1, ge=0, description="lower limit of λ₁")
+    lambda_max: float = Field(0.999, gt=0, validate_default=True, description="upper limit of λ₁")
+
+    @field_validator("lambda_max")
+    @classmethod
+    def _ordered(cls, high: float, info: ValidationInfo) -> float:
+        if high < (low := info.data.get("lambda_min", 0)):
+            raise ValueError(f"{high:g} is below lambda_min; write at least {low:g}")
+        return high

@@ -1,0 +1,57 @@
+"""The two beamformers that adaptive ones are measured against."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from smcg_sim.algorithms.base import Algorithm
+from smcg_sim.algorithms.records import Setup, Snapshot
+from smcg_sim.kernels.primitives import dot, norm2, outer, solve
+from smcg_sim.kernels.state import State
+
+
+class Das(Algorithm):
+    """Delay and sum: the weights stay as they start."""
+
+    type: str = "das"
+
+    @staticmethod
+    def check(s: State, x: Snapshot) -> bool:
+        return False
+
+
+class Smi(Algorithm):
+    """Sample matrix inversion: w ∝ (S/K + loading·σ²I)⁻¹a, where S sums K outer products."""
+
+    type: str = "smi"
+    loading: float = Field(
+        10.0, ge=0, description="diagonal loading, in multiples of the noise power"
+    )
+    every: int = Field(10, ge=1, le=10**9, description="snapshots between solutions")
+
+    def init(self, setup: Setup) -> dict[str, Any]:
+        m = setup.elements
+        # Where the noise is unknown, take it as 20 dB under the data.
+        noise = setup.noise_power or 0.01 * (setup.data_power or 0.0)
+        return {
+            "S": np.zeros((m, m)),
+            "v": np.zeros(m),
+            "trace": 0.0,
+            "loading": self.loading * noise,
+        }
+
+    @staticmethod
+    def observe(s: State, x: Snapshot) -> None:
+        s.S += outer(x.r)
+        s.trace += norm2(x.r)
+
+    @staticmethod
+    def check(s: State, x: Snapshot) -> bool:
+        return x.number % s.every == 0
+
+    @staticmethod
+    def update(s: State, x: Snapshot) -> None:
+        # The floor keeps S solvable before it has full rank.
+        s.v = solve(s.S, s.a, max(x.number * s.loading, 1e-14 * s.trace))
+        s.w = s.gain / dot(s.a, s.v) * s.v

@@ -1,0 +1,104 @@
+"""Conjugate gradient with one iteration on Rv = a per update, and its data-selective form.
+
+The residual g = a − Rv holds throughout. While R changes, t is the residual of the old v.
+"""
+
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from smcg_sim.algorithms.base import Forgetting, Loaded, Order, SetMembership
+from smcg_sim.algorithms.records import Setup, Snapshot
+from smcg_sim.algorithms.steps import loading_to_add, slide
+from smcg_sim.kernels.primitives import Vector, abs2, dot, norm2, outer
+from smcg_sim.kernels.state import State
+
+UNDERFLOW = 1e-250
+
+
+def absorb(s: State, r: Vector, c: float, rp: complex, rv: complex) -> None:
+    """R ← R + c·rrᴴ, carrying z = Rp and t along. rp is rᴴp, and rv is rᴴv."""
+    s.R += c * outer(r)
+    s.z += c * rp * r
+    s.t -= c * rv * r
+
+
+def forget_and_absorb(s: State, r: Vector) -> None:
+    """R ← λR + rrᴴ"""
+    s.R *= s.forgetting
+    s.t = s.forgetting * s.g + (1 - s.forgetting) * s.a
+    loading = loading_to_add(s, r)
+    if loading > 0:
+        for j in range(len(r)):
+            s.R[j, j] += loading
+        s.t -= loading * s.v
+    s.z = s.R @ s.p
+    absorb(s, r, 1.0, dot(r, s.p), dot(r, s.v))
+
+
+def descend(s: State, numerator: complex) -> None:
+    """Step along p by α = numerator / pᴴRp."""
+    pz = dot(s.p, s.z).real
+    inverse = 1 / pz if pz > UNDERFLOW else 0.0
+    alpha = numerator * inverse
+    s.v += alpha * s.p  # (10)
+    s.g = s.t - alpha * s.z  # (11)
+    s.p = s.g - dot(s.z, s.g) * inverse * s.p  # (15), (16)
+    if norm2(s.p) <= 1e-24 * norm2(s.g):  # the direction has vanished
+        s.p = s.g
+    s.w = s.gain / dot(s.a, s.v) * s.v  # (9)
+
+
+class Conjugate(Loaded):
+    def init(self, setup: Setup) -> dict[str, Any]:
+        a, loading = setup.steering, self.initial_loading(setup)
+        R = loading * np.eye(setup.elements)
+        return {
+            "R": R,
+            "v": 0 * a,
+            "g": a,
+            "p": a,
+            "z": 0 * a,
+            "t": 0 * a,
+            "loading": loading,
+            "trace": 0.0,
+        }
+
+
+class Cg(Conjugate):
+    type: str = "cg"
+    forgetting: Forgetting = 0.999
+    eta: float = Field(0.5, ge=0, le=0.5, description="η")
+
+    @staticmethod
+    def update(s: State, x: Snapshot) -> None:
+        forget_and_absorb(s, x.r)
+        descend(s, dot(s.p, s.t) - s.eta * dot(s.p, s.g))
+
+
+class DsCg(Conjugate, SetMembership):
+    """The paper only cites DS-CG. This is a reconstruction from its parameters and its cost."""
+
+    type: str = "ds-cg"
+    forgetting: Forgetting = 0.999
+    eta: float = Field(0.8, gt=0, le=1, description="η")
+    order: Order = 3
+
+    def init(self, setup: Setup) -> dict[str, Any]:
+        return super().init(setup) | {"X": [np.zeros(setup.elements)] * self.order, "newest": 0}
+
+    observe = staticmethod(slide)
+
+    @staticmethod
+    def check(s: State, x: Snapshot) -> bool:
+        limit = x.delta * x.delta
+        for j in range(len(s.X)):
+            if abs2(x.y if j == s.newest else dot(s.w, s.X[j])) > limit:
+                return True
+        return False
+
+    @staticmethod
+    def update(s: State, x: Snapshot) -> None:
+        forget_and_absorb(s, x.r)
+        descend(s, s.eta * dot(s.p, s.g))

@@ -1,0 +1,28 @@
+"""All that an algorithm of your own needs. docs/plugins.md explains it."""
+
+from pydantic import Field
+
+from smcg_sim.algorithms.base import Algorithm, SetMembership
+from smcg_sim.algorithms.plugins import register
+from smcg_sim.algorithms.records import Setup, Snapshot
+from smcg_sim.algorithms.steps import constrain, project
+from smcg_sim.kernels.primitives import abs2, conj, dot, norm2, outer, solve
+from smcg_sim.kernels.state import State
+
+__all__ = [
+    "Algorithm",
+    "Field",
+    "SetMembership",
+    "Setup",
+    "Snapshot",
+    "State",
+    "abs2",
+    "conj",
+    "constrain",
+    "dot",
+    "norm2",
+    "outer",
+    "project",
+    "register",
+    "solve",
+]
