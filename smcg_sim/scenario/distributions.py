@@ -1,0 +1,88 @@
+"""Settings that are either fixed or drawn anew in every run."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Discriminator, Field, Tag, field_validator
+
+from smcg_sim.settings import Settings
+
+Finite = Annotated[float, Field(ge=-1e6, le=1e6)]
+
+
+class Uniform(Settings):
+    uniform: tuple[Finite, Finite] = Field(description="[lowest, highest]")
+
+    @field_validator("uniform")
+    @classmethod
+    def _ordered(cls, ends: tuple[float, float]) -> tuple[float, float]:
+        if ends[0] > ends[1]:
+            raise ValueError(f"the lowest value comes first; write [{ends[1]:g}, {ends[0]:g}]")
+        return ends
+
+
+class Guarded(Uniform):
+    guard: float = Field(0.0, ge=0, description="least angle from the desired source, in degrees")
+
+    def gaps(self, desired: Any) -> list[tuple[Any, Any]]:
+        """The start and width of each stretch of the range that the guard takes out, in order."""
+        guard = min(self.guard, 180)
+        centres = [desired + 360 * turn for turn in range(-2, 3)]
+        ends = [np.clip([centre - guard, centre + guard], *self.uniform) for centre in centres]
+        return [(low, high - low) for low, high in ends]
+
+    def room(self, desired: Any) -> Any:
+        return self.uniform[1] - self.uniform[0] - sum(width for _, width in self.gaps(desired))
+
+    def angles(
+        self, share: NDArray[np.float64], desired: NDArray[np.float64]
+    ) -> NDArray[np.float64]:
+        """Spread numbers from [0, 1) evenly over the angles that the guard leaves."""
+        angles = self.uniform[0] + share * self.room(desired)
+        for start, width in self.gaps(desired):
+            angles = angles + width * (angles >= start)
+        return angles
+
+
+class Normal(Settings):
+    normal: Finite = Field(ge=0, description="standard deviation, about a mean of zero")
+
+
+def _form(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return "<list>"
+    if isinstance(value, Normal) or (isinstance(value, Mapping) and "normal" in value):
+        return "<normal>"
+    return "<uniform>" if isinstance(value, Uniform | Mapping) else "<number>"
+
+
+def written(forms: str) -> Discriminator:
+    """Picks a union's member by the form of the value, so that errors concern that form alone."""
+    return Discriminator(
+        _form, custom_error_type="explained", custom_error_message=f"write {forms}"
+    )
+
+
+Number = Annotated[Finite, Tag("<number>")]
+Numbers = Annotated[list[Finite], Field(min_length=1), Tag("<list>")]
+Flat = Annotated[Uniform, Tag("<uniform>")]
+Bell = Annotated[Normal, Tag("<normal>")]
+
+Angle = Annotated[Number | Flat, written("a number or {uniform: [low, high]}")]
+Angles = Annotated[
+    Number | Numbers | Annotated[Guarded, Tag("<uniform>")],
+    written("a number, a list, or {uniform: [low, high], guard: degrees}"),
+]
+Error = Annotated[
+    Number | Flat | Bell, written("a number, {uniform: [low, high]} or {normal: deviation}")
+]
+Errors = Annotated[
+    Number | Numbers | Flat | Bell, written("a number, a list, {uniform: ...} or {normal: ...}")
+]
+
+
+def extremes(setting: float | list[float] | Uniform) -> tuple[float, float]:
+    values = setting.uniform if isinstance(setting, Uniform) else np.atleast_1d(setting)
+    return float(min(values)), float(max(values))

@@ -1,0 +1,167 @@
+"""From a file or a dict, through any overrides, to a scenario and its sweep's points."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from smcg_sim.errors import InputError
+from smcg_sim.scenario import yaml_text
+from smcg_sim.scenario.model import Scenario
+from smcg_sim.scenario.paths import Draft, Location, spell
+from smcg_sim.scenario.sweep import as_list
+from smcg_sim.scenario.yaml_text import Problem, Unreadable
+
+MOST_SHOWN = 50
+EXAMPLE = (
+    "the least that will do is `desired: {snr_db: 10}` and `algorithms: [sm-cg]`, on two lines"
+)
+
+
+@dataclass
+class Source:
+    """Unvalidated data, and where each part of it came from."""
+
+    data: Any
+    name: str = "scenario"
+    lines: dict[Location, int] = field(default_factory=dict)
+    problems: list[Problem] = field(default_factory=list)
+    overridden: dict[Location, str] = field(default_factory=dict)
+
+    @classmethod
+    def from_file(cls, path: Path) -> Self:
+        try:
+            data, lines, problems = yaml_text.parse(yaml_text.read_text(path))
+        except Unreadable as error:
+            raise InputError(f"{path}:{error.problem.line}: {error.problem.text}") from None
+        if not isinstance(data, dict):
+            cause = "the file is empty" if data is None else "this is not a set of keys with values"
+            raise InputError(f"{path}:1: {cause}; {EXAMPLE}")
+        stem = "".join(c if c.isprintable() and c not in "\\:" else "_" for c in path.stem)
+        return cls({"name": stem} | data, str(path), lines, problems)
+
+    def problem(self, location: Location, text: str) -> Problem:
+        prefixes = (location[:length] for length in range(len(location), -1, -1))
+        return Problem(
+            next((self.lines[p] for p in prefixes if p in self.lines), 0), location, text
+        )
+
+    def refuse(self, problems: Iterable[Problem]) -> InputError:
+        messages = list(
+            dict.fromkeys(map(self._message, sorted(problems, key=lambda problem: problem.line)))
+        )
+        if len(messages) > MOST_SHOWN:
+            messages[MOST_SHOWN:] = [f"and {len(messages) - MOST_SHOWN} more"]
+        return InputError("\n".join(messages))
+
+    def _message(self, problem: Problem) -> str:
+        line, location, text = problem
+        place = f"{self.name}:{line}" if line else self.name
+        place = next(
+            (path for at, path in self.overridden.items() if location[: len(at)] == at), place
+        )
+        return ": ".join(filter(None, [place, spell(location), text]))
+
+
+def details(error: ValidationError) -> list[tuple[Location, str]]:
+    """Each error's location, without the tags that choose among a union's members."""
+    return [
+        (tuple(step for step in detail["loc"] if not str(step).startswith("<")), detail["msg"])
+        for detail in error.errors()
+    ]
+
+
+def _validate(data: Any) -> Scenario:
+    return Scenario.model_validate(
+        data, context={"labels": set(), "sections": list(Scenario.model_fields)[:-1]}
+    )
+
+
+def apply_overrides(source: Source, draft: Draft, overrides: Mapping[str, Any]) -> None:
+    for path, value in overrides.items():
+        try:
+            source.overridden |= dict.fromkeys(draft.set(path, value), f"--set {path}")
+        except InputError as error:
+            source.overridden[path,] = "--set"
+            source.problems.append(Problem(0, (path,), str(error)))
+    source.data = draft.given
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read PATH=VALUE texts. A value is YAML, and an = within a path's brackets belongs to the path."""
+    overrides = {}
+    for assignment in assignments:
+        cuts = (
+            i
+            for i, c in enumerate(assignment)
+            if c == "=" and assignment.count("[", 0, i) <= assignment.count("]", 0, i)
+        )
+        if (cut := next(cuts, None)) is None:
+            raise InputError(f"--set {assignment}: write PATH=VALUE, as in --set desired.snr_db=20")
+        try:
+            overrides[assignment[:cut].strip()] = yaml_text.parse(assignment[cut + 1 :]).data
+        except Unreadable as error:
+            raise InputError(f"--set {assignment}: {error.problem.text}") from None
+    return overrides
+
+
+def read(source: Source, overrides: Mapping[str, Any]) -> tuple[Scenario, list[Scenario]]:
+    """The scenario, and one for each point of its sweep. Raises with every problem at once."""
+    try:
+        if overrides:
+            # Checks across sections wait until the overrides are in.
+            apply_overrides(source, _draft(source.data), overrides)
+        scenario = _validate(source.data)
+    except ValidationError as error:
+        raise source.refuse(
+            source.problems + [source.problem(*detail) for detail in details(error)]
+        ) from None
+    points = _points(scenario, source) if scenario.sweep else [scenario]
+    if source.problems:
+        raise source.refuse(source.problems)
+    return scenario, points
+
+
+def _draft(data: Any) -> Draft:
+    try:
+        loose = Scenario.model_validate(data)
+    except ValidationError:
+        loose = _validate(data)  # raises, with the errors that span sections too
+    return Draft(loose.given(), loose.filled())
+
+
+def _points(scenario: Scenario, source: Source) -> list[Scenario]:
+    given, filled = scenario.given() | {"sweep": {}}, scenario.filled() | {"sweep": {}}
+    points, reported = [], set()
+    for values in itertools.product(*(axis.numbers() for axis in scenario.sweep.values())):
+        draft, setters = Draft(given, filled), dict[Location, str]()
+        for (name, axis), value in zip(scenario.sweep.items(), values, strict=True):
+            for location in (
+                found for path in as_list(axis.set) for found in draft.set(path, value)
+            ):
+                if setters.setdefault(location, name) != name:
+                    text = (
+                        f"the axis {setters[location]} sets {spell(location)} too; keep one of them"
+                    )
+                    raise source.refuse(
+                        [*source.problems, source.problem(("sweep", name, "set"), text)]
+                    )
+        try:
+            points.append(_validate(draft.given))
+        except ValidationError as error:
+            at = ", ".join(
+                f"{name} = {value:g}" for name, value in zip(scenario.sweep, values, strict=True)
+            )
+            for location, text in details(error):
+                if location not in reported:
+                    reported.add(location)
+                    axis_name = setters.get(location, next(iter(scenario.sweep)))
+                    source.problems.append(
+                        source.problem(
+                            ("sweep", axis_name, "values"), f"at {at}, {spell(location)}: {text}"
+                        )
+                    )
+    return points

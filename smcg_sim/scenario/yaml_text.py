@@ -1,0 +1,199 @@
+"""YAML or JSON as plain data, with the line of every key.
+
+Scalars stay text, and the model decides what they mean, so `045` is 45 as an angle and "045" as a
+label. Only the parser's events are used: no tag is ever constructed, and the limits hold as it reads.
+"""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ruamel.yaml import YAML, YAMLError, events
+
+from smcg_sim.errors import InputError
+from smcg_sim.scenario import limits
+from smcg_sim.scenario.paths import Location
+
+ODD_SPACES = dict.fromkeys(map(ord, "\u00a0\u2007\u2009\u202f\u3000"), " ") | dict.fromkeys(
+    map(ord, "\u200b\ufeff\x1a")
+)
+NULLS = ("", "~", "null", "Null", "NULL")
+
+
+class Problem(NamedTuple):
+    line: int
+    location: Location
+    text: str
+
+
+class Document(NamedTuple):
+    data: Any
+    lines: dict[Location, int]
+    problems: list[Problem]
+
+
+class Unreadable(Exception):
+    def __init__(self, line: int, text: str) -> None:
+        self.problem = Problem(line, (), text)
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: {error.strerror}; `smcg-sim init` lists scenarios to start from"
+        ) from None
+    if len(raw) > limits.FILE_BYTES:
+        raise InputError(
+            f"{path}: it is over the limit of {limits.FILE_BYTES // 1024} KB; is it a scenario?"
+        )
+    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return raw.decode("utf-32", errors="replace")
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", errors="replace")
+    if b"\0" in raw[:2]:
+        return raw.decode("utf-16-le" if raw[0] else "utf-16-be", errors="replace")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def parse(text: str) -> Document:
+    """Raises Unreadable where the text cannot be followed to its end."""
+    text = re.sub(r"\r\n?", "\n", text).translate(ODD_SPACES)
+    if not text.lstrip().startswith("{"):  # JSON may be indented with tabs
+        tabbed = re.search(r"^ *\t[ \t]*[^\s#]", text, re.MULTILINE)
+        if tabbed:
+            raise Unreadable(
+                text.count("\n", 0, tabbed.start()) + 1,
+                "YAML cannot be indented with tabs; use spaces",
+            )
+    text = text.replace("\t", " ")
+    try:
+        return _Builder(YAML(typ="safe", pure=True).parse(text)).document()
+    except (
+        YAMLError,
+        ValueError,
+        OverflowError,
+        AssertionError,
+    ) as error:  # the last three: escapes and directives
+        raise _syntax_error(error, text) from None
+
+
+def _syntax_error(error: Any, text: str) -> Unreadable:
+    if hasattr(error, "character"):
+        line = text.count("\n", 0, error.position) + 1
+        return Unreadable(
+            line, "this has a control character, so it may not be text; save it as UTF-8"
+        )
+    context, cause = getattr(error, "context", None) or "", getattr(error, "problem", None) or error
+    opened = re.search("flow|quoted|simple key", context)
+    mark = getattr(error, "context_mark" if opened else "problem_mark", None)
+    advice = "check the indentation, and that a space follows each colon"
+    if opened and opened[0] != "simple key":
+        advice = 'close each bracket and quote, and quote text that has brackets, as in "interferers[*].inr_db"'
+    elif "cannot start any token" in str(cause):
+        advice = "put that text in quotes, or start a comment with #"
+    return Unreadable(mark.line + 1 if mark else 1, f"{cause}; {advice}")
+
+
+class _Builder:
+    def __init__(self, stream: Iterator[Any]) -> None:
+        self.stream = stream
+        self.lines: dict[Location, int] = {}
+        self.problems: list[Problem] = []
+        self.anchors: dict[str, tuple[Any, int, int]] = {}  # the value, its size and its height
+        self.values = 0
+        self.deepest = 0
+
+    def document(self) -> Document:
+        data = None
+        for event in self.stream:
+            if isinstance(event, events.DocumentStartEvent):
+                value = self.node(next(self.stream), ())
+                if data is not None and value is not None:
+                    raise Unreadable(
+                        event.start_mark.line + 1,
+                        "a second document starts here; keep one in a file",
+                    )
+                data = data if value is None else value
+        return Document(data, self.lines, self.problems)
+
+    def node(self, event: Any, here: Location) -> Any:
+        line = event.start_mark.line + 1
+        self.lines.setdefault(here, line)
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise Unreadable(
+                    line,
+                    f"no finished anchor &{event.anchor} comes before this; quote text that starts with *",
+                )
+            value, size, height = self.anchors[event.anchor]
+            self.count(line, size, len(here) + height)
+            return value
+        if event.tag and not re.fullmatch(
+            r"!|tag:yaml.org,2002:(str|int|float|bool|null|seq|map)", str(event.tag)
+        ):
+            raise Unreadable(
+                line, f"a scenario is only data, and takes no tag such as {event.tag}; remove it"
+            )
+        values, deepest, self.deepest = self.values, self.deepest, 0
+        self.count(line, 1, len(here))
+        if isinstance(event, events.ScalarEvent):
+            # JSON spells some characters as two escapes, which the parser leaves apart.
+            text = event.value.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
+            value = None if not event.style and text in NULLS else text
+        elif isinstance(event, events.SequenceStartEvent):
+            value = [self.node(item, (*here, index)) for index, item in enumerate(self.children())]
+        else:
+            value = self.mapping(here)
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.values - values, self.deepest - len(here)
+        self.deepest = max(deepest, self.deepest)
+        return value
+
+    def count(self, line: int, values: int, depth: int) -> None:
+        self.values += values
+        self.deepest = max(self.deepest, depth)
+        if depth > limits.NESTING:
+            raise Unreadable(
+                line, f"this is nested deeper than the limit of {limits.NESTING} levels; flatten it"
+            )
+        if self.values > limits.VALUES:
+            raise Unreadable(
+                line,
+                f"with its aliases expanded, the file is over the limit of {limits.VALUES:,} values; use fewer",
+            )
+
+    def children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self.stream), events.CollectionEndEvent):
+            yield event
+
+    def mapping(self, here: Location) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        merged: dict[str, Any] = {}
+        for event in self.children():
+            line = event.start_mark.line + 1
+            if not isinstance(event, events.ScalarEvent):
+                raise Unreadable(line, "a key must be a plain name; look for a doubled bracket")
+            key = event.value.encode(errors="replace").decode()
+            if key in own:
+                first = self.lines[*here, key]
+                self.problems.append(
+                    Problem(line, (*here, key), f"duplicate key, also on line {first}; keep one")
+                )
+            self.lines.setdefault((*here, key), line)
+            value = self.node(next(self.stream), (*here, key))
+            if key != "<<":
+                own.setdefault(key, value)
+                continue
+            for source in value if isinstance(value, list) else [value]:
+                if not isinstance(source, dict):
+                    raise Unreadable(line, "<< merges keys with values; write <<: *anchor")
+                merged = source | merged
+        return merged | own

@@ -1,0 +1,1 @@
+"""The signal model: arrays, random streams, snapshots, constraints and SINR."""
