@@ -1,0 +1,130 @@
+"""One block of runs: the unit of work, wherever it executes."""
+
+import threading
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.algorithms.base import Algorithm
+from smcg_sim.algorithms.compiled import Filter, Trace, start
+from smcg_sim.algorithms.records import Setup
+from smcg_sim.engine.feed import Chunk, Feed
+from smcg_sim.engine.world import scenes_in
+from smcg_sim.kernels.compiler import Kernel
+from smcg_sim.kernels.layout import Packed
+from smcg_sim.kernels.operators import window
+from smcg_sim.results.statistics import decibels
+from smcg_sim.results.summary import last_tenth
+from smcg_sim.scenario.model import Scenario
+from smcg_sim.signals.sinr import sinr
+
+BLOCK_RUNS = 10  # fixed, because it decides the order in which sums are rounded
+TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ
+SMALL_ARRAY = 128  # up to this size a block's runs go side by side and share their setting-up
+
+
+class Block(NamedTuple):
+    sums: NDArray[np.float64]  # TERMS rows for each algorithm, then the two optima, by snapshot
+    sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
+    updates: NDArray[np.int64]
+    failed_at: NDArray[np.int64]
+
+
+Watcher = Callable[[int, Chunk, Trace, int], None]
+
+
+def empty_block(scenario: Scenario, runs: int) -> Block:
+    count = len(scenario.algorithms)
+    sums = np.zeros((TERMS * count + 2, scenario.snapshots))
+    return Block(sums, np.zeros((count, runs)), *np.zeros((2, count, runs), np.int64))
+
+
+@Kernel
+def score(
+    bound: Any,
+    updated: Any,
+    weights: Packed,
+    m: int,
+    count: int,
+    sources: Packed,
+    noise_power: float,
+    first: int,
+    steady_from: int,
+    sums: Packed,
+) -> tuple[float, int]:
+    """Add a chunk's trace to the sums. Returns its SINR summed over the steady state, and its updates."""
+    w, moving = window(weights, m), len(sources) > 1
+    value, steady, updates = 0.0, 0.0, 0
+    for i in range(count):
+        updates += updated[i]
+        if updated[i] or moving or i == 0:  # otherwise the SINR is as it was
+            value = sinr(w[updates], window(sources[i if moving else 0], m), noise_power)
+        n = np.uint64(first + i)
+        sums[0, n] += value
+        sums[1, n] += value * value
+        sums[2, n] += updated[i]
+        sums[3, n] += bound[i]
+        if first + i >= steady_from:
+            steady += value
+    return steady, updates
+
+
+def filters_for(algorithm: Algorithm, setups: list[Setup], runs: int) -> list[Filter]:
+    filters = [start(algorithm, setup) for setup in setups]
+    return filters + [filters[0].copy() for _ in range(runs - len(filters))]
+
+
+def simulate(
+    scenario: Scenario,
+    runs: range,
+    sums_so_far: NDArray[np.float64] | None = None,
+    stop: threading.Event | None = None,
+    watch: Watcher | None = None,
+) -> Block:
+    """Run every algorithm over the runs. A failed run adds nothing from its failure on."""
+    block = empty_block(scenario, len(runs))
+    if sums_so_far is not None:
+        block.sums[:] = sums_so_far
+    sums = list(block.sums[:-2].reshape(-1, TERMS, scenario.snapshots))
+    steady = last_tenth(scenes_in(scenario)[-1])
+    batch = BLOCK_RUNS if len(scenario.array.coordinates()) <= SMALL_ARRAY else 1
+    totals, updates, failed_at = (array.tolist() for array in block[1:])  # lists index faster
+    for offset in range(0, len(runs), batch):
+        feed = Feed(scenario, runs[offset : offset + batch])
+        filters = [
+            filters_for(algorithm, feed.setups, len(feed.runs)) for algorithm in scenario.algorithms
+        ]
+        trace = Trace.empty(feed.length, feed.size)
+        for chunk in feed:
+            if stop and stop.is_set():
+                raise InterruptedError
+            block.sums[-2:, chunk.span] += chunk.optimum
+            run, first = offset + chunk.run, chunk.span.start
+            for k, own in enumerate(filters):
+                if failed_at[k][run]:
+                    continue
+                count = own[chunk.run].advance(chunk.snapshots, trace)
+                if count < len(chunk.snapshots):
+                    failed_at[k][run] = first + count + 1
+                total, updated = score(
+                    *trace[1:],
+                    feed.size,
+                    count,
+                    chunk.sources,
+                    feed.noise_power,
+                    first,
+                    steady.start,
+                    sums[k],
+                )
+                totals[k][run] += total
+                updates[k][run] += updated
+                if watch:
+                    watch(k, chunk, trace, count)
+    return Block(
+        block.sums,
+        decibels(np.array(totals) / (steady.stop - steady.start)),
+        np.array(updates),
+        np.array(failed_at),
+    )

@@ -1,0 +1,40 @@
+"""Operation counts for a scenario's algorithms, on its own snapshots and at its own update rates."""
+
+from typing import Any
+
+import numpy as np
+
+from smcg_sim.algorithms.operations import Operations, count_operations
+from smcg_sim.engine.feed import Feed
+from smcg_sim.engine.study import Study
+from smcg_sim.kernels.layout import unpack
+from smcg_sim.results.result import Result
+from smcg_sim.results.summary import points_of
+from smcg_sim.scenario.model import Scenario
+
+LONGEST = 5000  # snapshots to wait for a first update
+
+
+def operations_in(point: Scenario) -> list[Operations]:
+    feed = Feed(point.model_copy(update={"snapshots": min(point.snapshots, LONGEST)}), range(1))
+    snapshots = np.concatenate([unpack(chunk.snapshots, feed.size) for chunk in feed])
+    return [
+        count_operations(algorithm, feed.setups[0], snapshots) for algorithm in point.algorithms
+    ]
+
+
+def operation_rows(study: Study, result: Result) -> list[dict[str, Any]]:
+    rows = []
+    for point, (index, values) in zip(study.points, points_of(result), strict=True):
+        rates = result.update_rate[index].mean(axis=-1).tolist()
+        for label, rate, operations in zip(
+            result.algorithm, rates, operations_in(point), strict=True
+        ):
+            costs = operations._asdict() | {"total": operations.total(rate)}
+            counts = {
+                f"{part}_{name}": n
+                for part, cost in costs.items()
+                for name, n in cost._asdict().items()
+            }
+            rows.append(values | {"algorithm": label, "update_rate": rate} | counts)
+    return rows

@@ -1,0 +1,94 @@
+"""The runs of one sweep point that are done, added up in one fixed order."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.engine.block import BLOCK_RUNS, TERMS, Block, empty_block
+from smcg_sim.engine.world import scenes_in
+from smcg_sim.results.result import Result
+from smcg_sim.results.statistics import decibels, interval
+from smcg_sim.scenario.model import Scenario
+
+PER_RUN = ("run_sinr_db", "run_updates", "run_failed_at")
+
+
+class Tally(NamedTuple):
+    """Adding a block gives a new tally, so an interrupt never finds one half updated.
+
+    A last block with too few runs is kept apart. More runs then carry on its sums, and end with
+    the same bits as if they had been asked for at first.
+    """
+
+    done: int
+    whole: NDArray[np.float64]  # the sums over whole blocks
+    rest: NDArray[np.float64]  # and over the runs after them
+    run_sinr_db: NDArray[np.float64]  # with room for every run; only the first `done` count
+    run_updates: NDArray[np.int64]
+    run_failed_at: NDArray[np.int64]
+
+    @classmethod
+    def empty(cls, point: Scenario) -> Self:
+        sums, *per_run = empty_block(point, point.runs)
+        return cls(0, sums, sums, *per_run)
+
+    @classmethod
+    def restored(cls, point: Scenario, sums: NDArray[np.float64], *per_run: Any) -> Self:
+        """The inverse of `stored`."""
+        done, room = per_run[0].shape[-1], cls.empty(point)[3:]
+        for target, values in zip(room, per_run, strict=True):
+            target[:, :done] = values
+        return cls(done, *np.split(sums, 2), *room)
+
+    def stored(self) -> dict[str, Any]:
+        per_run = {name: getattr(self, name)[:, : self.done] for name in PER_RUN}
+        return {"sums": np.concatenate([self.whole, self.rest]), **per_run}
+
+    def to_do(self) -> Iterator[tuple[range, NDArray[np.float64] | None]]:
+        """The blocks that are left, each with the sums that it starts from."""
+        first, runs = self.done, self.run_updates.shape[-1]
+        while first < runs:
+            stop = min(first - first % BLOCK_RUNS + BLOCK_RUNS, runs)
+            yield range(first, stop), self.rest if first % BLOCK_RUNS else None
+            first = stop
+
+    def plus(self, block: Block) -> Self:
+        done = self.done + block.updates.shape[-1]
+        for target, values in zip(self[3:], block[1:], strict=True):
+            target[:, self.done : done] = values
+        if done % BLOCK_RUNS:
+            return self._replace(done=done, rest=block.sums)
+        return self._replace(
+            done=done, whole=self.whole + block.sums, rest=np.broadcast_to(0.0, block.sums.shape)
+        )
+
+    def datasets(self, point: Scenario) -> dict[str, Any]:
+        sums, snapshots = self.whole + self.rest, point.snapshots
+        total, squares, updates, bound = sums[:-2].reshape(-1, TERMS, snapshots).swapaxes(0, 1)
+        mean, low, high = map(decibels, interval(total, squares, self.done))
+        failures = [
+            np.bincount(at, minlength=snapshots + 1)[1:].cumsum() for at in self.run_failed_at
+        ]
+        with np.errstate(invalid="ignore"):
+            bound = bound / (self.done - np.array(failures))
+        lengths = [scene.stop - scene.start for scene in scenes_in(point)]
+        return self.stored() | {
+            "sinr_db": mean,
+            "sinr_low_db": low,
+            "sinr_high_db": high,
+            "update_rate": updates / self.done,
+            "bound": bound,
+            "optimum_sinr_db": decibels(sums[-2] / self.done),
+            "constrained_optimum_sinr_db": decibels(sums[-1] / self.done),
+            "scene": np.repeat(np.arange(len(lengths)), lengths),
+        }
+
+
+def tallies_of(result: Result, points: list[Scenario]) -> list[Tally]:
+    indices = np.ndindex(result.scene.shape[:-1])
+    return [
+        Tally.restored(point, *(getattr(result, name)[index] for name in ("sums", *PER_RUN)))
+        for point, index in zip(points, indices, strict=True)
+    ]

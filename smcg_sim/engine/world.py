@@ -1,0 +1,138 @@
+"""What some runs of a scenario draw: angles, array errors, and the steering vectors that follow.
+
+The first axis of each array is the run. It has length 1 where nothing is drawn.
+"""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.scenario.arrays import in_space
+from smcg_sim.scenario.distributions import Guarded, Normal, Uniform
+from smcg_sim.scenario.model import Scenario
+from smcg_sim.signals import streams
+from smcg_sim.signals.steering import steering
+
+Real, Complex = NDArray[np.float64], NDArray[np.complex128]
+
+# Each has its own stream, so that drawing one never shifts another. Results depend on the order.
+Purpose = IntEnum(
+    "Purpose", "NOISE SYMBOLS DOA ELEVATION POINTING GAIN PHASE POSITION PATH_OFFSET PATH_PHASE"
+)
+
+
+def scenes_in(scenario: Scenario) -> list[slice]:
+    """The stretches of snapshots, counted from 0, with the same sources present."""
+    changes = {
+        edge
+        for group in scenario.interferers
+        if group.count
+        for edge in (group.start, group.stop or 0)
+    }
+    edges = sorted(
+        {0, scenario.snapshots} | {edge for edge in changes if edge < scenario.snapshots}
+    )
+    return list(map(slice, edges, edges[1:]))
+
+
+def side_by_side(parts: list[Any]) -> Any:
+    runs = max(map(len, parts))
+    return np.concatenate([np.broadcast_to(part, (runs, part.shape[1])) for part in parts], axis=1)
+
+
+class World:
+    """Source 0 is the desired one, and the interferers follow in the scenario's order."""
+
+    def __init__(self, scenario: Scenario, runs: range) -> None:
+        self.scenario, self.keys = scenario, streams.run_keys(scenario.seed, runs)
+        self.positions = scenario.array.coordinates()
+        self._draw_sources()
+        self._draw_mismatch()
+
+    def _draw(self, setting: Any, count: int, *labels: int, desired: Any = None) -> Real:
+        if not isinstance(setting, Uniform | Normal):
+            return np.broadcast_to(np.asarray(setting, float), (1, count))
+        keys = streams.substream(self.keys, *labels)
+        if isinstance(setting, Normal):
+            return setting.normal * streams.normal(keys, count)
+        if isinstance(setting, Guarded):
+            return setting.angles(streams.uniform(keys, count), desired)
+        low, high = setting.uniform
+        return low + (high - low) * streams.uniform(keys, count)
+
+    def _draw_sources(self) -> None:
+        scenario, desired, interferers = (
+            self.scenario,
+            self.scenario.desired,
+            self.scenario.interferers,
+        )
+        groups, counts = [desired, *interferers], [1, *(group.count for group in interferers)]
+        look = self._draw(desired.doa_deg, 1, Purpose.DOA, 0)
+        doa, elevation, keys = [], [], []
+        for g, (group, count) in enumerate(zip(groups, counts, strict=True)):
+            doa.append(self._draw(group.doa_deg, count, Purpose.DOA, g, desired=look))
+            elevation.append(self._draw(group.elevation_deg, count, Purpose.ELEVATION, g))
+            keys.append(streams.words(streams.substream(self.keys, Purpose.SYMBOLS, g), count))
+        self.doa, self.elevation, self.symbol_keys = map(side_by_side, (doa, elevation, keys))
+        self.speed = np.repeat([group.deg_per_snapshot for group in groups], counts)
+        self.modulation = np.repeat(
+            [group.modulation or scenario.modulation for group in groups], counts
+        )
+        self.start = np.repeat([0, *(group.start for group in interferers)], counts)
+        self.stop = np.repeat(
+            [scenario.snapshots, *(g.stop or scenario.snapshots for g in interferers)], counts
+        )
+        self.amplitude = 10 ** (
+            np.repeat([0, *(g.inr_db - desired.snr_db for g in interferers)], counts) / 20
+        )
+        presumed = look + self._draw(desired.pointing_error_deg, 1, Purpose.POINTING)
+        self.look = side_by_side([presumed, elevation[0]])  # the presumed azimuth and elevation
+
+    def _draw_mismatch(self) -> None:
+        mismatch, m = self.scenario.mismatch, len(self.positions)
+        gain, phase = (
+            self._draw(mismatch.gain_db, m, Purpose.GAIN),
+            self._draw(mismatch.phase_deg, m, Purpose.PHASE),
+        )
+        self.gains = 10 ** (gain / 20) * np.exp(1j * np.radians(phase))
+        shift = (
+            in_space(mismatch.position).ravel()
+            if isinstance(mismatch.position, list)
+            else mismatch.position
+        )
+        self.true_positions = self.positions + self._draw(shift, 3 * m, Purpose.POSITION).reshape(
+            -1, m, 3
+        )
+        if paths := mismatch.scattering:
+            self.path_offsets = self._draw(paths.offset_deg, paths.paths, Purpose.PATH_OFFSET)
+            path_phases = self._draw(paths.phase_deg, paths.paths, Purpose.PATH_PHASE)
+            self.path_gains = 10 ** (paths.power_db / 20) * np.exp(1j * np.radians(path_phases))
+
+    def present(self, scene: slice) -> NDArray[np.intp]:
+        return np.flatnonzero((self.start <= scene.start) & (scene.start < self.stop))
+
+    def angles(self, sources: Any, indices: Any) -> Real:
+        """Azimuths at the snapshots with these indices from 0: (run, snapshot, source)."""
+        elapsed = np.asarray(indices)[:, np.newaxis] - self.start[sources]
+        return self.doa[:, np.newaxis, sources] + self.speed[sources] * elapsed
+
+    def true_steering(self, sources: NDArray[np.intp], indices: Any) -> Complex:
+        """√P·a for sources, of which the desired one is the first: (run, snapshot, source, m)."""
+        positions, doa = (
+            self.true_positions[:, np.newaxis, np.newaxis],
+            self.angles(sources, indices),
+        )
+        elevation = self.elevation[:, np.newaxis, sources]
+        A = steering(positions, doa, elevation)
+        if self.scenario.mismatch.scattering:
+            copies = steering(
+                positions, doa[..., :1] + self.path_offsets[:, np.newaxis], elevation[..., :1]
+            )
+            a = A[..., 0, :] + (self.path_gains[:, np.newaxis, :, np.newaxis] * copies).sum(axis=-2)
+            A = np.broadcast_to(A, (len(a), *A.shape[1:])).copy()
+            A[..., 0, :] = a / np.sqrt(
+                (abs(a) ** 2).sum(axis=-1, keepdims=True)
+            )  # the SNR stays as stated
+        return A * self.gains[:, np.newaxis, np.newaxis] * self.amplitude[sources, np.newaxis]

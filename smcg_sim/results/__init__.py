@@ -1,0 +1,1 @@
+"""The result of a simulation, its statistics, and its HDF5 format."""

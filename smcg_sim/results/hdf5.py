@@ -1,0 +1,128 @@
+"""The part of HDF5 that h5py, xarray, h5dump, Octave and MATLAB all read.
+
+That means the 1.8 format, gzip, fixed-length ASCII, no booleans and no complex type. Octave sees
+no attributes, so all that matters is in datasets.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import h5py
+import numpy as np
+
+from smcg_sim import __version__
+from smcg_sim.errors import InputError
+
+FORMAT_VERSION = 1
+MOST_VALUES = 2 * 10**9
+
+
+def text(strings: str | Sequence[str]) -> Any:
+    """Other characters become escapes such as \\u03bb. The stored settings keep the full text."""
+    return np.char.encode(strings, "ascii", "backslashreplace")
+
+
+def software_versions() -> dict[str, str]:
+    import platform
+
+    libraries = {name: metadata.version(name) for name in ("numpy", "numba", "h5py")}
+    return {"smcg-sim": __version__, "python": platform.python_version(), **libraries}
+
+
+@contextmanager
+def creating(
+    target: BinaryIO, documents: dict[str, Any], axes: dict[str, Any]
+) -> Iterator[h5py.File]:
+    """A new file with its format version, some JSON documents and its axes."""
+    with h5py.File(target, "w", libver=("earliest", "v108")) as file:
+        file["format_version"] = file.attrs["format_version"] = FORMAT_VERSION
+        for name, document in documents.items():
+            file[name] = text(json.dumps(document))
+        for name, values in axes.items():
+            add_axis(file, name, data=values)
+        yield file
+
+
+def add_axis(file: h5py.File, name: str, **contents: Any) -> None:
+    file.create_dataset(
+        name, compression="gzip", compression_opts=1, shuffle=True, **contents
+    ).make_scale(name)
+
+
+def add(
+    file: h5py.File, name: str, axes: Sequence[str], meaning: str, **contents: Any
+) -> h5py.Dataset:
+    dataset = file.create_dataset(
+        name, **{"compression": "gzip", "compression_opts": 1, "shuffle": True} | contents
+    )
+    dataset.attrs["long_name"] = text(meaning)
+    for dimension, axis in zip(dataset.dims, axes, strict=True):
+        dimension.attach_scale(file[axis])
+    return dataset
+
+
+def is_hdf5(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            return file.read(8) == b"\x89HDF\r\n\x1a\n"
+    except OSError:
+        return False
+
+
+@contextmanager
+def opening(path: Path) -> Iterator[h5py.File]:
+    """Open one of our files. Whatever goes wrong while it is read is reported as damage."""
+    if not path.is_file():
+        raise InputError(f"{path}: there is no such file; `smcg-sim run SCENARIO` writes a result")
+    if not is_hdf5(path):
+        cause = "it holds a run's saved progress; run the same command again to finish it"
+        if path.suffix != ".partial":
+            cause = "it is not an HDF5 file; give one that `smcg-sim run` or `apply` wrote"
+        raise InputError(f"{path}: {cause}")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if "format_version" not in file and "format_version" not in file.attrs:
+                raise InputError(
+                    f"{path}: smcg-sim did not write this HDF5 file; give one that `run` or `apply` wrote"
+                )
+            version = max(int(file["format_version"][()]), int(file.attrs.get("format_version", 0)))
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"{path}: its format version {version} is newer than this release's "
+                    f"{FORMAT_VERSION}; upgrade smcg-sim"
+                )
+            yield file
+    except InputError:
+        raise
+    except (
+        OSError,
+        KeyError,
+        ValueError,
+        TypeError,
+        RuntimeError,
+        AttributeError,
+        IndexError,
+        MemoryError,
+    ) as error:
+        raise InputError(
+            f"{path}: the file is damaged or cut short ({str(error)[:160]}); copy it again, or run it again"
+        ) from None
+
+
+def document(file: h5py.File, name: str) -> Any:
+    return json.loads(file[name][()])
+
+
+def array(file: h5py.File, name: str, shape: tuple[int, ...]) -> Any:
+    dataset = file[name]
+    if (
+        dataset.shape != shape
+        or dataset.dtype.kind not in "iuf"
+        or not 0 < dataset.size <= MOST_VALUES
+    ):
+        raise ValueError(f"{name} has the shape {dataset.shape}, where {shape} belongs")
+    return dataset[()]

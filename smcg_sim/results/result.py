@@ -1,0 +1,104 @@
+"""What a simulation gives."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.datasets import DATASETS
+from smcg_sim.errors import InputError, missing_extra, suggest
+from smcg_sim.results.statistics import Array, linear, paired_ratio_db
+from smcg_sim.results.summary import summarise
+
+if TYPE_CHECKING:
+    import xarray
+
+
+class Difference(NamedTuple):
+    """In dB, with the 95% confidence interval. Each has the sweep's shape."""
+
+    mean_db: Array
+    low_db: Array
+    high_db: Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Arrays named and shaped as in the file (docs/results.md), with any sweep axes first."""
+
+    scenario: dict[str, Any]  # with its defaults filled in
+    provenance: dict[str, Any]
+    sweep: dict[str, Array]
+    sinr_db: Array
+    sinr_low_db: Array
+    sinr_high_db: Array
+    update_rate: Array
+    bound: Array
+    optimum_sinr_db: Array
+    constrained_optimum_sinr_db: Array  # the optimum itself where there are no further constraints
+    scene: NDArray[np.int64]
+    run_sinr_db: Array
+    run_updates: NDArray[np.int64]
+    run_failed_at: NDArray[np.int64]
+    sums: Array = field(repr=False)
+
+    @property
+    def algorithm(self) -> list[str]:
+        """The labels."""
+        return [settings["label"] for settings in self.scenario["algorithms"]]
+
+    @property
+    def snapshot(self) -> NDArray[np.int64]:
+        return np.arange(1, self.sinr_db.shape[-1] + 1)
+
+    @property
+    def runs(self) -> int:
+        return int(self.run_sinr_db.shape[-1])
+
+    def __repr__(self) -> str:
+        axes = [f"{len(values)} × {name}" for name, values in self.sweep.items()]
+        parts = [*axes, f"{self.runs} runs", f"{len(self.snapshot)} snapshots", *self.algorithm]
+        return f"<Result {self.scenario['name']}: {', '.join(parts)}>"
+
+    def index(self, label: str) -> int:
+        """Where an algorithm lies on the algorithm axis."""
+        if label not in self.algorithm:
+            raise InputError(f"no algorithm is labelled {label}; {suggest(label, self.algorithm)}")
+        return self.algorithm.index(label)
+
+    def summary(self) -> list[dict[str, Any]]:
+        """One row for each sweep point and algorithm, as `show` prints. pandas.DataFrame takes it."""
+        return summarise(self)
+
+    def percentiles(self, levels: Sequence[float] = (5, 50, 95)) -> Array:
+        """Of the runs' steady-state SINR, in dB: (sweep..., algorithm, level)."""
+        if not all(0 <= level <= 100 for level in levels):
+            raise InputError("percentiles run from 0 to 100; write, say, 5, 50 and 95")
+        # Actual runs' values: interpolating next to a failed run's −∞ would give NaN.
+        return np.moveaxis(
+            np.percentile(self.run_sinr_db, levels, axis=-1, method="inverted_cdf"), 0, -1
+        )
+
+    def difference(self, first: str, second: str) -> Difference:
+        """The first's steady state minus the second's. They saw the same runs, so it is paired."""
+        runs = (linear(self.run_sinr_db[..., self.index(label), :]) for label in (first, second))
+        return Difference(*paired_ratio_db(*runs))
+
+    def to_xarray(self) -> xarray.Dataset:
+        try:
+            import xarray
+        except ImportError:
+            raise missing_extra("xarray", "xarray") from None
+        variables = {
+            name: ((*self.sweep, *axes), getattr(self, name), {"long_name": meaning})
+            for name, (axes, meaning) in DATASETS.items()
+            if name != "sums"
+        }
+        axes = {"algorithm": self.algorithm, "snapshot": self.snapshot, "run": np.arange(self.runs)}
+        return xarray.Dataset(
+            variables, coords={**self.sweep, **axes}, attrs={"name": self.scenario["name"]}
+        )

@@ -1,0 +1,60 @@
+"""A Result to and from its file."""
+
+import io
+import os
+from pathlib import Path
+
+import numpy as np
+
+from smcg_sim.datasets import DATASETS
+from smcg_sim.errors import InputError
+from smcg_sim.files import replacing
+from smcg_sim.results import hdf5
+from smcg_sim.results.result import Result
+
+
+def save(result: Result, path: Path, keep_old: bool) -> None:
+    documents = {"scenario": result.scenario, "provenance": result.provenance}
+    axes = {
+        **result.sweep,
+        "algorithm": hdf5.text(result.algorithm),
+        "snapshot": result.snapshot,
+        "run": np.arange(result.runs),
+        "sum_row": np.arange(result.sums.shape[-2]),
+    }
+    image = io.BytesIO()  # HDF5 does not recover from a failed write, so it never sees the disk
+    with hdf5.creating(image, documents, axes) as file:
+        for name, (own_axes, meaning) in DATASETS.items():
+            hdf5.add(file, name, [*result.sweep, *own_axes], meaning, data=getattr(result, name))
+    with replacing(path, keep_old) as target:
+        target.write(image.getbuffer())
+
+
+def load(path: str | os.PathLike[str]) -> Result:
+    """Read a result file."""
+    with hdf5.opening(Path(path)) as file:
+        if "output_real" in file:
+            raise InputError(
+                f"{path}: `apply` wrote this, so it has no SINR; use `smcg-sim plot`, or h5py"
+            )
+        scenario, provenance = hdf5.document(file, "scenario"), hdf5.document(file, "provenance")
+        sweep = {name: hdf5.array(file, name, (len(file[name]),)) for name in scenario["sweep"]}
+        sizes = {
+            "algorithm": len(scenario["algorithms"]),
+            "snapshot": scenario["snapshots"],
+            "run": scenario["runs"],
+            "sum_row": len(file["sum_row"]),
+        }
+        arrays = {
+            name: hdf5.array(
+                file, name, (*map(len, sweep.values()), *(sizes[axis] for axis in axes))
+            )
+            for name, (axes, _) in DATASETS.items()
+        }
+        result = Result(scenario, provenance, sweep, **arrays)
+        if (
+            list(hdf5.text(result.algorithm)) != list(file["algorithm"])
+            or not {"name", "constraints"} <= scenario.keys()
+        ):
+            raise ValueError("its scenario does not match its arrays")
+        return result
