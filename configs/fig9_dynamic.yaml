@@ -1,5 +1,4 @@
-# Fig. 9 of Wang and de Lamare, "Set-Membership Constrained Conjugate Gradient Beamforming
-# Algorithms": four more interferers enter halfway through.
+# The paper's Fig. 9: four more interferers enter halfway through.
 # A value is the paper's unless it is marked as chosen or fitted.
 name: fig9_dynamic
 runs: 500

@@ -4,7 +4,7 @@ import glob
 import itertools
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -12,9 +12,11 @@ from typing import BinaryIO
 from smcg_sim.errors import InputError, RunError, log
 
 
-def check_writable(path: Path) -> None:
+def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
     """Refuse a path that cannot be written, before any work is done. Makes its folder."""
     try:
+        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
+            raise InputError(f"{path} is an input of this command; give another path with -o")
         if path.is_dir():
             raise InputError(f"{path} is a folder; give a file's name with -o")
         if path.exists() and not path.is_file():

@@ -64,6 +64,14 @@ class Settings(BaseModel):
         defer_build=True,
     )
 
+    def filled(self) -> dict[str, Any]:
+        """As plain data, with every default."""
+        return self.model_dump(mode="json")
+
+    def given(self) -> dict[str, Any]:
+        """As plain data, with only what was set."""
+        return self.model_dump(mode="json", exclude_unset=True)
+
     @model_validator(mode="wrap")
     @classmethod
     def _as_typed(cls, data: Any, validate: Callable[[Any], Self]) -> Self:

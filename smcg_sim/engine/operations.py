@@ -9,7 +9,7 @@ from smcg_sim.engine.feed import Feed
 from smcg_sim.engine.study import Study
 from smcg_sim.kernels.layout import unpack
 from smcg_sim.results.result import Result
-from smcg_sim.results.summary import points_of
+from smcg_sim.results.points import points_of
 from smcg_sim.scenario.model import Scenario
 
 LONGEST = 5000  # snapshots to wait for a first update

@@ -1,53 +1,24 @@
 """One run of a result again, with everything that the averages leave out."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from smcg_sim.algorithms.compiled import Trace
 from smcg_sim.engine.block import TERMS, simulate
 from smcg_sim.engine.feed import Chunk, Feed
 from smcg_sim.engine.study import Study
-from smcg_sim.errors import InputError, log, suggest
+from smcg_sim.errors import InputError, log
 from smcg_sim.kernels.compiler import compile_notice
 from smcg_sim.kernels.layout import unpack
 from smcg_sim.results.result import Result
-from smcg_sim.results.statistics import decibels
-from smcg_sim.signals.steering import steering
+from smcg_sim.results.points import single_point
+from smcg_sim.results.statistics import Array, decibels
+from smcg_sim.results.replayed import Replay
 
-Real, Complex = NDArray[np.float64], NDArray[np.complex128]
 RANKS = {"worst": 0.0, "median": 0.5, "best": 1.0}
 MOST_WEIGHTS = 2 * 10**8
-
-
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """Source 0 is the desired one. From a failure on, an algorithm's weights and output are NaN."""
-
-    run: int
-    algorithm: list[str]
-    doa_deg: Real  # (snapshot, source); NaN while a source is absent
-    elevation_deg: Real  # (source,)
-    look_deg: Real  # the presumed azimuth and elevation
-    positions: Real  # (m, 3), with this run's errors
-    gains: Complex  # (m,), each element's in this run
-    snapshots: Complex  # (snapshot, m), as the algorithms were trained on them
-    weights: Complex  # (algorithm, snapshot, m), after each snapshot
-    output: Complex  # (algorithm, snapshot), as the rest are
-    updated: NDArray[np.bool_]
-    bound: Real
-    sinr_db: Real
-
-    def beampattern(self, doa_deg: ArrayLike, snapshot: int | None = None) -> Real:
-        """|wᴴa(θ)|² in dB on the true array, at the look's elevation: (algorithm, angle)."""
-        count = len(self.snapshots)
-        if snapshot is not None and not 1 <= snapshot <= count:
-            raise InputError(f"there is no snapshot {snapshot}; give one from 1 to {count}")
-        a = self.gains * steering(self.positions, doa_deg, self.look_deg[1])
-        return decibels(abs(self.weights[:, (snapshot or count) - 1].conj() @ a.T) ** 2)
 
 
 def replay(
@@ -62,7 +33,7 @@ def replay(
     run: its number from 0, or its rank by the steady state of `algorithm` (by default the first).
     at: the sweep point, as in {"snr_db": 10}.
     """
-    study, index = Study.of(result), _point_index(result, at or {})
+    study, index = Study.of(result), single_point(result, at or {})
     point = study.points[int(np.ravel_multi_index(index, study.scenario.shape)) if index else 0]
     number = _run_number(
         result.run_sinr_db[index][result.index(algorithm) if algorithm else 0], run
@@ -110,25 +81,7 @@ def replay(
     )
 
 
-def _point_index(result: Result, at: Mapping[str, float]) -> tuple[int, ...]:
-    for name in at.keys() - result.sweep.keys():
-        raise InputError(
-            f"the result has no sweep axis {name}; "
-            + (suggest(name, result.sweep) if result.sweep else "leave it out")
-        )
-    index = []
-    for name, values in result.sweep.items():
-        matches = np.flatnonzero(np.isclose(values, at.get(name, np.nan), rtol=1e-6, atol=0))
-        if not matches.size:
-            choices = ", ".join(f"{value:g}" for value in values)
-            raise InputError(
-                f"choose the sweep's point, as in --at {name}={values[0]:g}; {name} is one of {choices}"
-            )
-        index.append(int(matches[0]))
-    return tuple(index)
-
-
-def _run_number(steady_db: Real, run: int | str) -> int:
+def _run_number(steady_db: Array, run: int | str) -> int:
     if run in RANKS:
         return int(
             np.argsort(steady_db, kind="stable")[round(RANKS[str(run)] * (len(steady_db) - 1))]

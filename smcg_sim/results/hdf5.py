@@ -65,6 +65,11 @@ def add(
     return dataset
 
 
+def add_complex(file: h5py.File, name: str, axes: Sequence[str], meaning: str, values: Any) -> None:
+    add(file, f"{name}_real", axes, f"{meaning}, real part", data=values.real)
+    add(file, f"{name}_imag", axes, f"{meaning}, imaginary part", data=values.imag)
+
+
 def is_hdf5(path: Path) -> bool:
     try:
         with path.open("rb") as file:

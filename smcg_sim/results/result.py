@@ -18,6 +18,14 @@ if TYPE_CHECKING:
     import xarray
 
 
+def indices_of(labels: list[str], chosen: Sequence[str]) -> list[int]:
+    """Of the chosen labels, or of all if none is chosen."""
+    for label in chosen:
+        if label not in labels:
+            raise InputError(f"no algorithm is labelled {label}; {suggest(label, labels)}")
+    return [labels.index(label) for label in chosen or labels]
+
+
 class Difference(NamedTuple):
     """In dB, with the 95% confidence interval. Each has the sweep's shape."""
 
@@ -66,9 +74,7 @@ class Result:
 
     def index(self, label: str) -> int:
         """Where an algorithm lies on the algorithm axis."""
-        if label not in self.algorithm:
-            raise InputError(f"no algorithm is labelled {label}; {suggest(label, self.algorithm)}")
-        return self.algorithm.index(label)
+        return indices_of(self.algorithm, [label])[0]
 
     def summary(self) -> list[dict[str, Any]]:
         """One row for each sweep point and algorithm, as `show` prints. pandas.DataFrame takes it."""

@@ -37,6 +37,10 @@ def load(path: str | os.PathLike[str]) -> Result:
             raise InputError(
                 f"{path}: `apply` wrote this, so it has no SINR; use `smcg-sim plot`, or h5py"
             )
+        if "replay" in file:
+            raise InputError(
+                f"{path}: `replay` wrote this, so it holds one run; open it with h5py or xarray"
+            )
         scenario, provenance = hdf5.document(file, "scenario"), hdf5.document(file, "provenance")
         sweep = {name: hdf5.array(file, name, (len(file[name]),)) for name in scenario["sweep"]}
         sizes = {

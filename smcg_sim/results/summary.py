@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from smcg_sim.results.points import points_of
 from smcg_sim.results.statistics import Array, decibels, interval_of, linear
 
 if TYPE_CHECKING:
@@ -35,18 +35,6 @@ def convergence(trace_db: Array, scene: slice) -> int | None:
         away = np.flatnonzero(~(abs(trace_db[scene] - steady_state(trace_db, scene)) <= SETTLED_DB))
     count = int(away[-1]) + 1 if away.size else 0
     return count if count < scene.stop - scene.start else None
-
-
-def points_of(result: Result) -> Iterator[tuple[tuple[int, ...], dict[str, float]]]:
-    """Each sweep point's index and values."""
-    for point in np.ndindex(result.scene.shape[:-1]):
-        yield (
-            point,
-            {
-                name: float(values[i])
-                for (name, values), i in zip(result.sweep.items(), point, strict=True)
-            },
-        )
 
 
 def summarise(result: Result) -> list[dict[str, Any]]:

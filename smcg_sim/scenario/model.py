@@ -64,12 +64,6 @@ class Scenario(Settings):
         gain = len(self.array.coordinates()) if self.snr_reference == "element" else 1
         return float(10 ** (-self.desired.snr_db / 10) / gain)
 
-    def filled(self) -> dict[str, Any]:
-        return self.model_dump(mode="json")
-
-    def given(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", exclude_unset=True)
-
     @field_validator("name")
     @classmethod
     def _is_a_file_name(cls, name: str) -> str:

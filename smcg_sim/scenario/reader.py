@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
@@ -14,7 +14,9 @@ from smcg_sim.scenario.model import Scenario
 from smcg_sim.scenario.paths import Draft, Location, spell
 from smcg_sim.scenario.sweep import as_list
 from smcg_sim.scenario.yaml_text import Problem, Unreadable
+from smcg_sim.settings import Settings
 
+Model = TypeVar("Model", bound=Settings)
 MOST_SHOWN = 50
 EXAMPLE = (
     "the least that will do is `desired: {snr_db: 10}` and `algorithms: [sm-cg]`, on two lines"
@@ -74,13 +76,31 @@ def details(error: ValidationError) -> list[tuple[Location, str]]:
     ]
 
 
-def _validate(data: Any) -> Scenario:
-    return Scenario.model_validate(
-        data, context={"labels": set(), "sections": list(Scenario.model_fields)[:-1]}
-    )
+def _strictly(model: type[Model], data: Any) -> Model:
+    """With a context, sections are also checked against each other."""
+    sections = [name for name in model.model_fields if name != "sweep"]
+    return model.model_validate(data, context={"labels": set(), "sections": sections})
 
 
-def apply_overrides(source: Source, draft: Draft, overrides: Mapping[str, Any]) -> None:
+def validate(model: type[Model], source: Source, overrides: Mapping[str, Any]) -> Model:
+    """Raises with every problem at once."""
+    try:
+        if overrides:
+            _override(model, source, overrides)
+        settings = _strictly(model, source.data)
+    except ValidationError as error:
+        source.problems += [source.problem(*detail) for detail in details(error)]
+    if source.problems:
+        raise source.refuse(source.problems)
+    return settings
+
+
+def _override(model: type[Model], source: Source, overrides: Mapping[str, Any]) -> None:
+    try:
+        loose = model.model_validate(source.data)  # an override may mend what spans sections
+    except ValidationError:
+        loose = _strictly(model, source.data)
+    draft = Draft(loose.given(), loose.filled())
     for path, value in overrides.items():
         try:
             source.overridden |= dict.fromkeys(draft.set(path, value), f"--set {path}")
@@ -88,6 +108,13 @@ def apply_overrides(source: Source, draft: Draft, overrides: Mapping[str, Any]) 
             source.overridden[path,] = "--set"
             source.problems.append(Problem(0, (path,), str(error)))
     source.data = draft.given
+
+
+def parse_value(text: str, option: str) -> Any:
+    try:
+        return yaml_text.parse(text).data
+    except Unreadable as error:
+        raise InputError(f"{option}: {error.problem.text}") from None
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
@@ -101,36 +128,19 @@ def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
         )
         if (cut := next(cuts, None)) is None:
             raise InputError(f"--set {assignment}: write PATH=VALUE, as in --set desired.snr_db=20")
-        try:
-            overrides[assignment[:cut].strip()] = yaml_text.parse(assignment[cut + 1 :]).data
-        except Unreadable as error:
-            raise InputError(f"--set {assignment}: {error.problem.text}") from None
+        overrides[assignment[:cut].strip()] = parse_value(
+            assignment[cut + 1 :], f"--set {assignment}"
+        )
     return overrides
 
 
 def read(source: Source, overrides: Mapping[str, Any]) -> tuple[Scenario, list[Scenario]]:
-    """The scenario, and one for each point of its sweep. Raises with every problem at once."""
-    try:
-        if overrides:
-            # Checks across sections wait until the overrides are in.
-            apply_overrides(source, _draft(source.data), overrides)
-        scenario = _validate(source.data)
-    except ValidationError as error:
-        raise source.refuse(
-            source.problems + [source.problem(*detail) for detail in details(error)]
-        ) from None
+    """The scenario, and one for each point of its sweep."""
+    scenario = validate(Scenario, source, overrides)
     points = _points(scenario, source) if scenario.sweep else [scenario]
     if source.problems:
         raise source.refuse(source.problems)
     return scenario, points
-
-
-def _draft(data: Any) -> Draft:
-    try:
-        loose = Scenario.model_validate(data)
-    except ValidationError:
-        loose = _validate(data)  # raises, with the errors that span sections too
-    return Draft(loose.given(), loose.filled())
 
 
 def _points(scenario: Scenario, source: Source) -> list[Scenario]:
@@ -150,7 +160,7 @@ def _points(scenario: Scenario, source: Source) -> list[Scenario]:
                         [*source.problems, source.problem(("sweep", name, "set"), text)]
                     )
         try:
-            points.append(_validate(draft.given))
+            points.append(_strictly(Scenario, draft.given))
         except ValidationError as error:
             at = ", ".join(
                 f"{name} = {value:g}" for name, value in zip(scenario.sweep, values, strict=True)

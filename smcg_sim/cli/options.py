@@ -1,0 +1,85 @@
+"""Options that several commands take."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+
+from smcg_sim.errors import InputError
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def _load_plugins(context: click.Context, option: Any, paths: Sequence[Path]) -> None:
+    if paths:
+        from smcg_sim.algorithms.plugins import load_plugin
+
+        for path in paths:
+            load_plugin(path)
+
+
+def _overrides(context: click.Context, option: Any, assignments: Sequence[str]) -> dict[str, Any]:
+    if not assignments:
+        return {}
+    from smcg_sim.scenario.reader import parse_overrides
+
+    return parse_overrides(assignments)
+
+
+def _point(context: click.Context, option: Any, assignments: Sequence[str]) -> dict[str, float]:
+    try:
+        return {
+            name.strip(): float(value)
+            for name, _, value in (text.partition("=") for text in assignments)
+        }
+    except ValueError:
+        raise InputError(
+            "--at takes a sweep axis and one of its values, as in --at snr_db=10"
+        ) from None
+
+
+plugin = click.option(
+    "--plugin",
+    type=PATH,
+    multiple=True,
+    expose_value=False,
+    callback=_load_plugins,
+    metavar="FILE",
+    help="A Python file that registers algorithms of your own.",
+)
+overrides = click.option(
+    "--set",
+    "overrides",
+    multiple=True,
+    callback=_overrides,
+    metavar="PATH=VALUE",
+    help="Change a setting, as in desired.snr_db=20 or 'algorithms[*].loading=10'.",
+)
+runs = click.option("--runs", metavar="N", help="The number of runs, in place of the scenario's.")
+workers = click.option(
+    "--workers",
+    type=click.IntRange(1, 4096),
+    metavar="N",
+    help="Threads to use.  [default: one for each core]",
+)
+force = click.option(
+    "--force", is_flag=True, help="Replace what is at the output, and do not move it aside."
+)
+form = click.option(
+    "--format",
+    "form",
+    type=click.Choice(["table", "csv", "json", "latex"], case_sensitive=False),
+    default="table",
+    show_default=True,
+)
+at = click.option(
+    "--at", multiple=True, callback=_point, metavar="AXIS=VALUE", help="Fix an axis of the sweep."
+)
+only = click.option(
+    "--only", multiple=True, metavar="LABEL", help="Draw this algorithm. Repeat it for several."
+)
+
+
+def with_runs(given: dict[str, Any], count: str | None) -> dict[str, Any]:
+    return given if count is None else given | {"runs": count}

@@ -1,0 +1,63 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from smcg_sim.cli import options
+
+
+@click.command()
+@click.argument("result", type=options.PATH)
+@click.option(
+    "--run",
+    default="worst",
+    show_default=True,
+    metavar="N|worst|median|best",
+    help="Runs count from 0.",
+)
+@click.option(
+    "--algorithm", metavar="LABEL", help="Whose steady state ranks the runs.  [default: the first]"
+)
+@options.at
+@click.option(
+    "--snapshot", type=int, metavar="N", help="The moment to show, from 1.  [default: the last]"
+)
+@options.only
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A .png, .pdf or .svg file for the beampattern, or .h5 for all the data.",
+)
+@options.plugin
+def replay(
+    result: Path,
+    run: Any,
+    algorithm: str | None,
+    at: dict[str, float],
+    snapshot: int | None,
+    only: tuple[str, ...],
+    outputs: tuple[Path, ...],
+) -> None:
+    """Look into one run of a result: its angles, snapshots, weights and beampattern."""
+    from smcg_sim.engine.replay import replay as run_again
+    from smcg_sim.files import check_writable
+    from smcg_sim.report import patterns, style
+    from smcg_sim.report.summaries import replay_tables
+    from smcg_sim.results import replayed, store
+    from smcg_sim.results.result import indices_of
+
+    figures = [path for path in outputs if path.suffix.lower() not in (".h5", ".hdf5")]
+    for path in outputs:
+        style.check_figure_path(path) if path in figures else check_writable(path, [result])
+    again = run_again(store.load(result), run, algorithm=algorithm, at=at)
+    index = replayed.index_of(again, snapshot)
+    if figures:
+        patterns.plot_replay(again, figures, snapshot, indices_of(again.algorithm, only))
+    for path in set(outputs) - set(figures):
+        replayed.save(again, path)
+    tables = (table.render("table") for table in replay_tables(again, index))
+    click.echo("\n\n".join([f"Run {again.run}, after snapshot {index + 1}", *tables]))

@@ -1,0 +1,48 @@
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from smcg_sim.cli import options
+
+
+@click.command()
+@click.argument("scenario", type=options.PATH)
+@click.option(
+    "-o", "--output", type=options.PATH, metavar="FILE", help="[default: results/NAME.h5]"
+)
+@options.runs
+@options.overrides
+@options.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+@options.plugin
+@options.force
+def run(
+    scenario: Path,
+    output: Path | None,
+    runs: str | None,
+    overrides: dict[str, Any],
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+) -> None:
+    """Simulate a scenario, and write its result.
+
+    SCENARIO is a YAML or JSON file, or a result to run again. If the command is stopped, the same
+    command carries on. With more --runs, it computes only the new ones.
+    """
+    from smcg_sim.engine.cluster import connected
+    from smcg_sim.engine.runner import Runner
+    from smcg_sim.engine.study import Study
+    from smcg_sim.files import check_writable
+    from smcg_sim.report.summaries import result_table
+    from smcg_sim.results.hdf5 import is_hdf5
+
+    study = Study.of(scenario, options.with_runs(overrides, runs))
+    output = output or Path("results", f"{study.scenario.name}.h5")
+    check_writable(output, inputs=[] if is_hdf5(scenario) else [scenario])
+    with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
+        result = Runner(study, workers or slots, executor, progress=True).run(output, force)
+    click.echo(result_table(result).render("table"))
+    click.echo(f"The result is in {output}.", err=True)

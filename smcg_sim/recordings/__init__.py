@@ -1,0 +1,1 @@
+"""The algorithms on recorded data: file readers, and streaming."""
