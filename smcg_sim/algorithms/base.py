@@ -10,6 +10,7 @@ from smcg_sim.kernels.primitives import abs2
 from smcg_sim.kernels.state import State
 from smcg_sim.settings import OneOf, Settings, known
 
+ANY_BOUND = OneOf("bound", BOUNDS)
 Forgetting = Annotated[float, Field(gt=0, le=1, description="forgetting factor λ")]
 Order = Annotated[int, Field(ge=1, le=64, description="how many recent snapshots are used, L")]
 
@@ -60,7 +61,7 @@ class Algorithm(Settings):
 class SetMembership(Algorithm):
     """An algorithm that takes a bound δ, and by default updates when |y| > δ."""
 
-    bound: Annotated[Bound, OneOf("bound", BOUNDS)] = Field(
+    bound: Annotated[Bound, ANY_BOUND] = Field(
         default_factory=RateBound, description="how δ is set"
     )
 

@@ -7,9 +7,23 @@ from smcg_sim.algorithms.cg import Cg, DsCg
 from smcg_sim.algorithms.rls import Rls, SmRls
 from smcg_sim.algorithms.sg import Sg, SmSg
 from smcg_sim.algorithms.sm_cg import SmCg
+from smcg_sim.algorithms.sm_cg_auto import SmCgAuto
 from smcg_sim.settings import OneOf
 
-BUILT_IN: tuple[type[Algorithm], ...] = (Sg, SmSg, Ap, SmAp, Rls, SmRls, Cg, DsCg, SmCg, Das, Smi)
+BUILT_IN: tuple[type[Algorithm], ...] = (
+    Sg,
+    SmSg,
+    Ap,
+    SmAp,
+    Rls,
+    SmRls,
+    Cg,
+    DsCg,
+    SmCg,
+    SmCgAuto,
+    Das,
+    Smi,
+)
 
 
 def name_of(kind: type[Algorithm]) -> str:

@@ -62,6 +62,8 @@ def job_from_options(
         path if paths.parse(path)[0] in Job.model_fields else f"algorithms[*].{path}": value
         for path, value in overrides.items()
     }
+    if any(paths.parse(path)[0] == "array" for path in overrides):
+        data.setdefault("array", {})  # so that its size stays unstated
     return validate(Job, Source(data, "apply"), overrides)
 
 

@@ -63,7 +63,11 @@ def plot_replay(
     with style.drawing(*paths) as (axes,):
         _draw_patterns(axes, angles, replay.algorithm, replay.beampattern(angles, snapshot), shown)
         axes.axvline(
-            _folded(desired, angles[-1]), gid="Desired source", color="black", linewidth=1, zorder=1.8
+            _folded(desired, angles[-1]),
+            gid="Desired source",
+            color="black",
+            linewidth=1,
+            zorder=1.8,
         )
         for n, angle in enumerate(interferers):
             axes.axvline(_folded(angle, angles[-1]), gid=None if n else "Interferer", **style.GUIDE)
@@ -91,9 +95,7 @@ def _draw_power(axes: Axes, applied: Applied, shown: Sequence[int]) -> None:
     centres = applied.window - (np.diff(applied.window, prepend=0) - 1) / 2
     for k in shown:
         entry = f"{applied.algorithm[k]} ({applied.updates[k] / applied.window[-1]:.1%} updates)"
-        axes.plot(
-            centres, decibels(applied.power[k]), gid=entry, **style.curve(k, len(centres))
-        )
+        axes.plot(centres, decibels(applied.power[k]), gid=entry, **style.curve(k, len(centres)))
     axes.plot(centres, decibels(applied.das_power), gid="Delay and sum", **style.OPTIMUM)
     axes.set(xlabel="Snapshot", ylabel="Output power (dB)", xlim=(0, applied.window[-1]))
 
