@@ -74,6 +74,7 @@ OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "_nrt": False,  # no reference counts on array slices, and so no allocation either
 }
 
 

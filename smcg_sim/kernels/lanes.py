@@ -6,10 +6,10 @@ LLVM splits to fit AVX2 or NEON registers.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from llvmlite import ir
 from numba.core import cgutils
@@ -20,66 +20,84 @@ DOUBLE, INDEX, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 LANES = ir.VectorType(DOUBLE, WIDTH)
 
 
+def _operator(on_integers: str, on_doubles: str = "", reflected: bool = False) -> Callable[..., Value]:
+    def emit(self: Value, other: Value | float) -> Value:
+        operands = [self.raw, other.raw if isinstance(other, Value) else self.raw.type(other)]
+        if reflected:
+            operands.reverse()
+        if getattr(self.raw.type, "element", self.raw.type) == INDEX:
+            return Value(self.builder, getattr(self.builder, on_integers)(*operands))
+        return Value(self.builder, getattr(self.builder, on_doubles)(*operands, flags=("contract",)))
+
+    return emit
+
+
+def _call(builder: ir.IRBuilder, name: str, result: ir.Type, *arguments: ir.Value) -> ir.Value:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
 @dataclass(frozen=True)
 class Value:
-    """An index, a double or WIDTH doubles. Its operators emit instructions."""
+    """A 64-bit word or a double, or several in lanes. Its operators emit instructions."""
 
     builder: ir.IRBuilder
     raw: ir.Value
 
-    def _emit(self, on_index: str, on_double: str, other: Value | float) -> Value:
-        right = other.raw if isinstance(other, Value) else self.raw.type(other)
-        if self.raw.type == INDEX:
-            return Value(self.builder, getattr(self.builder, on_index)(self.raw, right))
-        emit = getattr(self.builder, on_double)
-        return Value(self.builder, emit(self.raw, right, flags=("contract",)))
-
-    def __add__(self, other: Value | float) -> Value:
-        return self._emit("add", "fadd", other)
-
-    def __sub__(self, other: Value | float) -> Value:
-        return self._emit("sub", "fsub", other)
-
-    def __mul__(self, other: Value | float) -> Value:
-        return self._emit("mul", "fmul", other)
-
-    def __truediv__(self, other: Value | float) -> Value:
-        return self._emit("udiv", "fdiv", other)
-
-    __floordiv__ = __truediv__
-
-    def __mod__(self, other: int) -> Value:
-        return self._emit("urem", "frem", other)
+    __add__ = __radd__ = _operator("add", "fadd")
+    __mul__ = __rmul__ = _operator("mul", "fmul")
+    __sub__, __rsub__ = _operator("sub", "fsub"), _operator("sub", "fsub", reflected=True)
+    __truediv__ = __floordiv__ = _operator("udiv", "fdiv")
+    __mod__ = _operator("urem")
+    __and__, __or__, __xor__ = _operator("and_"), _operator("or_"), _operator("xor")
+    __lshift__, __rshift__ = _operator("shl"), _operator("lshr")
 
     def __neg__(self) -> Value:
         return Value(self.builder, self.builder.fneg(self.raw))
 
-    def spread(self) -> Value:
-        """This double in every lane."""
-        first = self.builder.insert_element(LANES(None), self.raw, INT32(0))
-        return Value(self.builder, first)._pick([0] * WIDTH)
+    def __pow__(self, exponent: float) -> Value:
+        assert exponent == 0.5
+        name = f"llvm.sqrt.v{self.raw.type.count}f64"
+        return Value(self.builder, _call(self.builder, name, self.raw.type, self.raw))
+
+    def view(self, dtype: type) -> Value:
+        """The same bits as doubles or as words, as a NumPy array's `view` gives."""
+        kind = ir.VectorType(DOUBLE if issubclass(dtype, float) else INDEX, self.raw.type.count)
+        return Value(self.builder, self.builder.bitcast(self.raw, kind))
+
+    def spread(self, lanes: int = WIDTH) -> Value:
+        """This number in every lane."""
+        first = self.builder.insert_element(ir.VectorType(self.raw.type, lanes)(None), self.raw, INT32(0))
+        return Value(self.builder, first).pick([0] * lanes)
+
+    def counting_up(self, lanes: int) -> Value:
+        """This word in the first lane, and the words that follow it in the others."""
+        return self.spread(lanes) + Value(self.builder, ir.VectorType(INDEX, lanes)(list(range(lanes))))
 
     def total(self) -> Value:
         """The sum over the lanes, in an order that does not depend on the processor."""
         value, half = self, WIDTH // 2
         while half:
-            value = value._pick(list(range(half))) + value._pick(list(range(half, 2 * half)))
+            value = value.pick(range(half)) + value.pick(range(half, 2 * half))
             half //= 2
         return Value(self.builder, self.builder.extract_element(value.raw, INT32(0)))
 
-    def _pick(self, lanes: list[int]) -> Value:
-        mask = ir.VectorType(INT32, len(lanes))(lanes)
+    def pick(self, lanes: Sequence[int]) -> Value:
+        mask = ir.VectorType(INT32, len(lanes))(list(lanes))
         return Value(self.builder, self.builder.shuffle_vector(self.raw, self.raw, mask))
 
     def outside(self, low: float, high: float) -> ir.Value:
         below = self.builder.fcmp_unordered("<", self.raw, DOUBLE(low))
         return self.builder.or_(below, self.builder.fcmp_ordered(">", self.raw, DOUBLE(high)))
 
+    def below(self, limit: Value) -> ir.Value:
+        return self.builder.icmp_unsigned("<", self.raw, limit.raw)
+
     def wrapped(self, length: Value) -> tuple[Value, ir.Value]:
         """This index with Python's meaning for negatives, and whether it is out of range."""
         negative = self.builder.icmp_signed("<", self.raw, INDEX(0))
         index = self.builder.select(negative, (self + length).raw, self.raw)
-        return Value(self.builder, index), self.builder.icmp_unsigned(">=", index, length.raw)
+        return Value(self.builder, index), self.builder.not_(Value(self.builder, index).below(length))
 
 
 def constant(builder: ir.IRBuilder, number: float) -> Value:
@@ -211,17 +229,13 @@ def temporaries(builder: ir.IRBuilder) -> Iterator[Callable[[Value], Address]]:
     """Gives a function that reserves doubles on the stack until the block ends."""
     marks: list[ir.Value] = []
 
-    def call(name: str, result: ir.Type, *arguments: Any) -> ir.Value:
-        kind = ir.FunctionType(result, [argument.type for argument in arguments])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
-
     def reserve(doubles: Value) -> Address:
         if not marks:
-            marks.append(call("llvm.stacksave", cgutils.voidptr_t))
+            marks.append(_call(builder, "llvm.stacksave", cgutils.voidptr_t))
         space = builder.alloca(DOUBLE, doubles.raw)
         space.align = 64
         return Address(builder, space)
 
     yield reserve
     if marks:
-        call("llvm.stackrestore", ir.VoidType(), *marks)
+        _call(builder, "llvm.stackrestore", ir.VoidType(), *marks)

@@ -63,7 +63,9 @@ def reached(value: Any, names: list[str], seen: set[Any]) -> Iterator[Any]:
     value = plain(value)
     yield value
     children: list[Any] = []
-    if isinstance(value, dict):
+    if hasattr(value, "traced"):  # see `tabulate`
+        children = [value.traced]
+    elif isinstance(value, dict):
         children = [item for pair in value.items() for item in pair]
     elif isinstance(value, tuple | list):
         children = list(value)

@@ -10,26 +10,26 @@ import numpy as np
 from smcg_sim.kernels.compiler import Kernel
 from smcg_sim.kernels.layout import Packed
 from smcg_sim.kernels.operators import window
-from smcg_sim.signals.streams import ONE, Keys, U, as_double, complex_normal, word
+from smcg_sim.kernels.tabulate import tabulated
+from smcg_sim.signals.streams import Keys, complex_normal, sign, word
 
 # modulation -> the factor on the steering vector for each of its rails
 RAILS = {"bpsk": (1,), "qpsk": (0.5**0.5, 0.5**0.5 * 1j), "gaussian": (1, 1j)}
 
 
-def draw_noise(key: Any, first: int, deviation: float, out: Packed) -> None:
-    """Independent normals, so it does not matter which become real parts and which imaginary."""
-    for n in range(len(out) // 2):
-        x, y = complex_normal(word(key, U(first + n)))
-        out[2 * n], out[2 * n + 1] = deviation * x, deviation * y
+@tabulated
+def draw_noise(n: Any, key: Any, deviation: Any) -> list[Any]:
+    return [deviation * part for part in complex_normal(word(key, n))]
 
 
-def draw_symbols(key: Any, gaussian: bool, first: int, out: Packed) -> None:
-    if gaussian:
-        for i in range(len(out)):
-            out[i] = complex_normal(word(key, U(first + i)))[0]
-    else:
-        for i in range(len(out)):
-            out[i] = as_double(ONE | (word(key, U(first + i)) & U(1 << 63)))  # ±1
+@tabulated
+def draw_gaussian(n: Any, key: Any) -> list[Any]:
+    return [complex_normal(word(key, n))[0]]
+
+
+@tabulated
+def draw_signs(n: Any, key: Any) -> list[Any]:
+    return [sign(word(key, n))]
 
 
 @Kernel
@@ -48,9 +48,12 @@ def receive(
     keys: the noise's, then each rail's. rails: (snapshot or 1, rail, packed). symbols: scratch.
     """
     count, length = out.shape
-    draw_noise(keys[0], first * length // 2, np.sqrt(noise_power), out.reshape(-1))
+    draw_noise(out, first * length // 2, (keys[0], np.sqrt(noise_power)))
     for k in range(len(gaussian)):
-        draw_symbols(keys[k + 1], gaussian[k], first, symbols[k, :count])
+        if gaussian[k]:
+            draw_gaussian(symbols[k, :count], first, (keys[k + 1],))
+        else:
+            draw_signs(symbols[k, :count], first, (keys[k + 1],))
     r, padded = window(out, m), window(out, length // 2)
     for i in range(count):
         r[i] += symbols[:, i] @ window(rails[min(i, len(rails) - 1)], m)

@@ -1,7 +1,7 @@
 """Counter-based random streams: number n of a stream is a function of its key and of n alone.
 
 So a snapshot does not depend on how a run is cut up, nor on what else is drawn, and whole rows
-vectorise. The bits are SplitMix64's (Steele, Lea and Flood).
+are made at once. The bits are SplitMix64's. What takes `Any` here runs on arrays or on SIMD lanes.
 """
 
 import math
@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 U = np.uint64
 Keys = NDArray[np.uint64]
 
-ONE = U(0x3FF << 52)  # the bits of 1.0
-ROOT_HALF = np.float64(math.sqrt(0.5)).view(U)
+ONE = 0x3FF << 52  # the bits of 1.0
+ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(U))
 LOG_SERIES = tuple(2 / (2 * k + 1) for k in range(7))
 SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(7))
 COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(7))
@@ -22,10 +22,10 @@ COSINE_SERIES = tuple((-1) ** k / math.factorial(2 * k) for k in range(7))
 
 def word(key: Any, n: Any) -> Any:
     """The n-th 64 bits of a stream. They also serve as the key of its n-th substream."""
-    z = key + (n + U(1)) * U(0x9E3779B97F4A7C15)
-    z = (z ^ (z >> U(30))) * U(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> U(27))) * U(0x94D049BB133111EB)
-    return z ^ (z >> U(31))
+    z = key + (n + 1) * 0x9E3779B97F4A7C15
+    z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9
+    z = (z ^ (z >> 27)) * 0x94D049BB133111EB
+    return z ^ (z >> 31)
 
 
 def run_keys(seed: int, runs: range) -> Keys:
@@ -46,7 +46,7 @@ def words(keys: Keys, count: int) -> Keys:
 
 def uniform(keys: Keys, count: int) -> NDArray[np.float64]:
     """The first numbers of each stream, uniform on [0, 1): (..., count)."""
-    return (words(keys, count) >> U(11)) * 2.0**-53
+    return (words(keys, count) >> 11) * 2.0**-53
 
 
 def normal(keys: Keys, count: int) -> NDArray[np.float64]:
@@ -58,15 +58,11 @@ def series(c: tuple[float, ...], x: Any) -> Any:
     return c[0] + c[1] * x + x2 * (c[2] + c[3] * x) + x2 * x2 * (c[4] + c[5] * x + x2 * c[6])
 
 
-def as_double(bits: Any) -> Any:
-    return U(bits).view(np.float64)
-
-
 def logarithm(x: Any) -> Any:
-    """ln x for 0 < x < 1, to 1e-12. Unlike the C library's, it vectorises."""
-    bits = np.float64(x).view(U) + (ONE - ROOT_HALF)
-    exponent = as_double((bits >> U(52)) | U(0x433 << 52)) - (2.0**52 + 1023)
-    mantissa = as_double((bits & U(2**52 - 1)) + ROOT_HALF)  # from √½ to √2
+    """ln x for 0 < x < 1, to 1e-12, with no branch and no call."""
+    bits = x.view(U) + (ONE - ROOT_HALF)
+    exponent = (bits >> 52 | 0x433 << 52).view(float) - (2.0**52 + 1023)
+    mantissa = ((bits & 2**52 - 1) + ROOT_HALF).view(float)  # from √½ to √2
     s = (mantissa - 1) / (mantissa + 1)
     return exponent * math.log(2) + s * series(LOG_SERIES, s * s)
 
@@ -76,10 +72,13 @@ def complex_normal(bits: Any) -> tuple[Any, Any]:
 
     40 bits give the radius, so the power can reach 28 times its mean, and 24 give the phase.
     """
-    u = as_double(ONE | (bits >> U(24) << U(12)) | U(1 << 11)) - 1
-    radius = np.sqrt(-logarithm(u))
-    quarter = (as_double(ONE | (bits << U(40) >> U(12))) - 1.5) * (math.pi / 2)
+    radius = (-logarithm((bits >> 24 << 12 | ONE | 1 << 11).view(float) - 1)) ** 0.5
+    quarter = ((bits << 40 >> 12 | ONE).view(float) - 1.5) * (math.pi / 2)  # of the phase
     square = quarter * quarter
     sine, cosine = quarter * series(SINE_SERIES, square), series(COSINE_SERIES, square)
     sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
     return radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
+
+
+def sign(bits: Any) -> Any:
+    return (bits & 1 << 63 | ONE).view(float)
