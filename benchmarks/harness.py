@@ -53,7 +53,12 @@ def one_core() -> Iterator[None]:
 
 
 def command(*arguments: Any, **environment: str) -> None:
-    subprocess.run([*COMMAND, *map(str, arguments)], env=os.environ | environment, check=True, capture_output=True)
+    subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        env=os.environ | environment,
+        check=True,
+        capture_output=True,
+    )
 
 
 def peak_megabytes(*arguments: Any) -> float:
@@ -66,11 +71,19 @@ def peak_megabytes(*arguments: Any) -> float:
     return int(peak) / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def report(measure: str, value: float, detail: str, at_least: float | None = None, at_most: float | None = None) -> None:
+def report(
+    measure: str,
+    value: float,
+    detail: str,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> None:
     if at_least is not None:
         target = f"≥ {at_least:g}: {'met' if value >= at_least else 'MISSED'}"
     else:
-        target = "" if at_most is None else f"≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+        target = (
+            "" if at_most is None else f"≤ {at_most:g}: {'met' if value <= at_most else 'MISSED'}"
+        )
     print(f"{measure:<52}{value:>8.3g}  {target:<15}{detail}", flush=True)
 
 
@@ -80,5 +93,7 @@ def heading(title: str) -> None:
     import numpy
 
     processor = os.environ.get("NUMBA_CPU_NAME") or llvmlite.binding.get_host_cpu_name()
-    versions = f"Python {platform.python_version()}, NumPy {numpy.__version__}, Numba {numba.__version__}"
+    versions = (
+        f"Python {platform.python_version()}, NumPy {numpy.__version__}, Numba {numba.__version__}"
+    )
     print(f"\n{title}\n{processor}, {os.cpu_count()} cores; {versions}\n", flush=True)

@@ -33,9 +33,14 @@ class Bench:
     """Snapshots of the usual scene, and the product's loops on them."""
 
     def __init__(self, m: int, snapshots: int | None = None) -> None:
-        self.m, self.feed = m, Feed(Study.of(scenario(["rls"], m, snapshots=snapshots or 1024)).scenario, range(1))
+        self.m, self.feed = (
+            m,
+            Feed(Study.of(scenario(["rls"], m, snapshots=snapshots or 1024)).scenario, range(1)),
+        )
         self.snapshots = np.concatenate([unpack(chunk.snapshots, m) for chunk in self.feed])
-        self.snapshots = self.snapshots[: snapshots or self.feed.length]  # by default one chunk, which stays in cache
+        self.snapshots = self.snapshots[
+            : snapshots or self.feed.length
+        ]  # by default one chunk, which stays in cache
         self.trace = Trace.empty(len(self.snapshots), m)
 
     def loop(self, algorithm: Any, settle: int = 0) -> Callable[[], None]:
@@ -57,7 +62,21 @@ class Bench:
 def c_library(m: int, folder: str) -> Any:
     target = "haswell" if "--avx2" in sys.argv else "native"
     library, source = f"{folder}/rival{m}.so", Path(__file__).with_name("rival.c")
-    subprocess.run(["cc", "-O3", f"-march={target}", "-ffp-contract=fast", f"-DM={m}", "-shared", "-fPIC", source, "-o", library], check=True)
+    subprocess.run(
+        [
+            "cc",
+            "-O3",
+            f"-march={target}",
+            "-ffp-contract=fast",
+            f"-DM={m}",
+            "-shared",
+            "-fPIC",
+            source,
+            "-o",
+            library,
+        ],
+        check=True,
+    )
     return ctypes.CDLL(library)
 
 
@@ -75,8 +94,16 @@ def against_numpy() -> None:
     ours = bench.loop("rls")
     np.testing.assert_allclose(unpack(bench.trace.weights[count], 16), rival(), atol=1e-9)
     times = fastest(jobs | {"ours": ours}, 10)
-    own, best = times.pop("ours") / len(bench.snapshots), min(time / steps for steps, time in times.items())
-    report("RLS, m = 16: NumPy's time over ours", best / own, f"{best * 1e9:.0f} and {own * 1e9:.0f} ns", at_least=4)
+    own, best = (
+        times.pop("ours") / len(bench.snapshots),
+        min(time / steps for steps, time in times.items()),
+    )
+    report(
+        "RLS, m = 16: NumPy's time over ours",
+        best / own,
+        f"{best * 1e9:.0f} and {own * 1e9:.0f} ns",
+        at_least=4,
+    )
 
 
 def against_c(m: int, folder: str) -> None:
@@ -84,7 +111,9 @@ def against_c(m: int, folder: str) -> None:
     count, a = len(bench.snapshots), bench.feed.setups[0].steering
     r, a = (aligned_copy(np.concatenate([z.real, z.imag], axis=-1)) for z in (bench.snapshots, a))
     output, weights = np.zeros(count, complex), aligned_zeros(count, 2 * m)
-    inputs, outputs = ([ctypes.c_void_p(x.ctypes.data) for x in pair] for pair in ((r, a), (output, weights)))
+    inputs, outputs = (
+        [ctypes.c_void_p(x.ctypes.data) for x in pair] for pair in ((r, a), (output, weights))
+    )
     arguments = count, *inputs, ctypes.c_double(100), ctypes.c_double(0.999), *outputs
     times = fastest({"ours": bench.loop("rls"), "c": lambda: library.rls(*arguments)}, 10 * ROUNDS)
     np.testing.assert_allclose(bench.trace.output, output, atol=1e-8)
@@ -97,7 +126,12 @@ def saving(m: int, target: float) -> None:
     jobs = {name: bench.loop(name, settle=40) for name in ("rls", "sm-cg")}
     rate, times = bench.trace.updated.mean(), fastest(jobs, 10 * ROUNDS)
     rls, sm_cg = (time / len(bench.snapshots) * 1e9 for time in times.values())
-    report(f"m = {m}: sm-cg's time over rls's", sm_cg / rls, f"{sm_cg:.0f} and {rls:.0f} ns, {rate:.1%} updates", at_most=target)
+    report(
+        f"m = {m}: sm-cg's time over rls's",
+        sm_cg / rls,
+        f"{sm_cg:.0f} and {rls:.0f} ns, {rate:.1%} updates",
+        at_most=target,
+    )
 
 
 def share_of_peak(folder: str) -> None:
@@ -119,9 +153,16 @@ def signals() -> None:
     feed = Feed(Study.of(scenario(["rls"], snapshots=10_000)).scenario, range(10))
     rng = np.random.Generator(np.random.SFC64(0))
     A = rival_numpy.steering_for(rival_numpy.draw_angles(rng, 100), 16)
-    jobs = {"ours": lambda: all(True for _ in feed), "numpy": lambda: all(True for _ in rival_numpy.draw_snapshots(rng, A, 1000))}
+    jobs = {
+        "ours": lambda: all(True for _ in feed),
+        "numpy": lambda: all(True for _ in rival_numpy.draw_snapshots(rng, A, 1000)),
+    }
     ours, rival = (time * 1e4 for time in fastest(jobs, 20).values())
-    report("A snapshot of 10 sources: NumPy's time over ours", rival / ours, f"{rival:.0f} and {ours:.0f} ns")
+    report(
+        "A snapshot of 10 sources: NumPy's time over ours",
+        rival / ours,
+        f"{rival:.0f} and {ours:.0f} ns",
+    )
 
 
 def main() -> None:

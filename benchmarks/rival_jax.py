@@ -7,7 +7,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from rival_numpy import ETA, FORGETTING, KAPPA, LOADING, NOISE, TARGET, data_weight, draw_angles, squared, steering_for
+from rival_numpy import (
+    ETA,
+    FORGETTING,
+    KAPPA,
+    LOADING,
+    NOISE,
+    TARGET,
+    data_weight,
+    draw_angles,
+    squared,
+    steering_for,
+)
 
 jax.config.update("jax_enable_x64", True)
 
@@ -24,7 +35,9 @@ def rls(a: Array, state: Any, r: Array) -> Any:
     P, v = state
     k = product(P, r)
     gain = k / (FORGETTING + dot(r, k).real)
-    return (P - jnp.outer(gain, k.conj())) * (1 / FORGETTING), (v - gain * dot(r, v)) * (1 / FORGETTING)
+    return (P - jnp.outer(gain, k.conj())) * (1 / FORGETTING), (v - gain * dot(r, v)) * (
+        1 / FORGETTING
+    )
 
 
 def descend(v: Array, g: Array, p: Array, t: Array, z: Array) -> Any:
@@ -37,7 +50,9 @@ def descend(v: Array, g: Array, p: Array, t: Array, z: Array) -> Any:
 def cg(a: Array, state: Any, r: Array) -> Any:
     R, v, g, p = state
     R = FORGETTING * R + jnp.outer(r, r.conj())
-    return R, *descend(v, g, p, FORGETTING * g + (1 - FORGETTING) * a - r * dot(r, v), product(R, p))
+    return R, *descend(
+        v, g, p, FORGETTING * g + (1 - FORGETTING) * a - r * dot(r, v), product(R, p)
+    )
 
 
 def sm_cg(a: Array, state: Any, r: Array) -> Any:
@@ -50,7 +65,14 @@ def sm_cg(a: Array, state: Any, r: Array) -> Any:
     scaled = jnp.where(y > delta, weight, 0) * r
     moved = descend(v, g, p, g - scaled * rv, z + scaled * rp)
     v, g, p = (jnp.where(y > delta, new, old) for new, old in zip(moved, (v, g, p), strict=True))
-    return R + jnp.outer(scaled, r.conj()), v, g, p, v * (1 / dot(a, v)), delta * jnp.exp(KAPPA * ((y > delta) - TARGET))
+    return (
+        R + jnp.outer(scaled, r.conj()),
+        v,
+        g,
+        p,
+        v * (1 / dot(a, v)),
+        delta * jnp.exp(KAPPA * ((y > delta) - TARGET)),
+    )
 
 
 @jax.jit
@@ -66,14 +88,18 @@ def sinr_of_run(A: Array, snapshots: Array) -> Array:
         return states, jnp.stack([sinr(state[1]) for state in states])
 
     conjugate = (eye * LOADING, 0 * a, a, a)
-    return jax.lax.scan(step, [(eye / LOADING, a / LOADING), conjugate, (*conjugate, a, 0.0)], snapshots)[1].T
+    return jax.lax.scan(
+        step, [(eye / LOADING, a / LOADING), conjugate, (*conjugate, a, 0.0)], snapshots
+    )[1].T
 
 
 @partial(jax.jit, static_argnums=2)
 def summed_sinr(A: Array, key: Array, count: int) -> Array:
     (runs, sources, m), (first, second) = A.shape, jax.random.split(key)
     noise = jax.lax.complex(*jax.random.normal(first, (2, runs, count, m))) * np.sqrt(NOISE / 2)
-    return jax.vmap(sinr_of_run)(A, noise + jax.random.rademacher(second, (runs, count, sources), float) @ A).sum(axis=0)
+    return jax.vmap(sinr_of_run)(
+        A, noise + jax.random.rademacher(second, (runs, count, sources), float) @ A
+    ).sum(axis=0)
 
 
 def whole_job(runs: int, count: int, m: int, batch: int) -> Any:

@@ -78,7 +78,16 @@ class SmCg(Cg):
         at = np.flatnonzero(selected)
         r, R, p, g, v = r[at], self.R[at], self.p[at], self.g[at], self.v[at]
         z, rp, rv = matvec(R, p), vecdot(r, p), vecdot(r, v)
-        weight = data_weight(np, self.delta[at], vecdot(v, self.a), vecdot(p, self.a), vecdot(g, p), vecdot(p, z).real, rp, rv)
+        weight = data_weight(
+            np,
+            self.delta[at],
+            vecdot(v, self.a),
+            vecdot(p, self.a),
+            vecdot(g, p),
+            vecdot(p, z).real,
+            rp,
+            rv,
+        )
         scaled = r * column(weight)
         self.R[at] = R + outer(scaled, r)
         self.descend(at, g - scaled * column(rv), z + scaled * column(rp))
@@ -98,7 +107,9 @@ def data_weight(xp: object, delta: NDArray, *products: NDArray) -> NDArray:
 
 def steering_for(doa_deg: NDArray, m: int) -> NDArray:
     """√P·a: (run, source, m)."""
-    A = np.exp(-1j * np.pi * np.cos(np.radians(doa_deg))[..., np.newaxis] * np.arange(m)) / np.sqrt(m)
+    A = np.exp(-1j * np.pi * np.cos(np.radians(doa_deg))[..., np.newaxis] * np.arange(m)) / np.sqrt(
+        m
+    )
     A[:, 1:] *= AMPLITUDE
     return A
 
@@ -113,7 +124,9 @@ def draw_snapshots(rng: np.random.Generator, A: NDArray, count: int) -> Iterator
     for _ in range(count // SNAPSHOTS_AT_ONCE):
         r = rng.standard_normal((runs, SNAPSHOTS_AT_ONCE, 2 * m))
         r *= np.sqrt(NOISE / 2)
-        r += (2.0 * rng.integers(2, size=(runs, SNAPSHOTS_AT_ONCE, sources), dtype=np.int8) - 1) @ A.view(float)
+        r += (
+            2.0 * rng.integers(2, size=(runs, SNAPSHOTS_AT_ONCE, sources), dtype=np.int8) - 1
+        ) @ A.view(float)
         yield from r.view(complex).swapaxes(0, 1)
 
 
@@ -126,7 +139,9 @@ def summed_sinr(A: NDArray, snapshots: Iterable[NDArray]) -> NDArray:
             at = algorithm.step(r)
             w = algorithm.w[at]
             response = matvec(AH[at], w)
-            own[at] = squared(response[:, 0]) / (vecdot(response[:, 1:], response[:, 1:]).real + NOISE * vecdot(w, w).real)
+            own[at] = squared(response[:, 0]) / (
+                vecdot(response[:, 1:], response[:, 1:]).real + NOISE * vecdot(w, w).real
+            )
         totals.append(sinr.sum(axis=1))
     return np.transpose(totals)
 

@@ -23,32 +23,61 @@ def start_up(folder: Path) -> None:
     times = fastest(jobs, 8)
     for name, words, target in (("run", "A tiny run", 3), ("help", "--help", 1)):
         detail = f"{times[name]:.2f} and {times['import']:.2f} s"
-        report(f"{words}, over importing numba and h5py", times[name] / times["import"], detail, at_most=target)
-    whole = partial(command, "run", FIG9, "-o", folder / "cold.h5", "--force", NUMBA_CACHE_DIR=str(folder / "cache"))
+        report(
+            f"{words}, over importing numba and h5py",
+            times[name] / times["import"],
+            detail,
+            at_most=target,
+        )
+    whole = partial(
+        command,
+        "run",
+        FIG9,
+        "-o",
+        folder / "cold.h5",
+        "--force",
+        NUMBA_CACHE_DIR=str(folder / "cache"),
+    )
     cold, warm = (fastest({"": whole}, 1)[""] for _ in range(2))
-    report("First run of fig9, compiling included (s)", cold, f"the second takes {warm:.1f} s", at_most=25)
+    report(
+        "First run of fig9, compiling included (s)",
+        cold,
+        f"the second takes {warm:.1f} s",
+        at_most=25,
+    )
 
 
 def growth() -> None:
     run = partial(smcg_sim.run, FIG9)
     times = fastest({workers: partial(run, workers=workers) for workers in (1, 2)}, 4)
-    report("fig9: one worker's time over two's", times[1] / times[2], f"{times[1]:.2f} and {times[2]:.2f} s", at_least=1.8)
+    report(
+        "fig9: one worker's time over two's",
+        times[1] / times[2],
+        f"{times[1]:.2f} and {times[2]:.2f} s",
+        at_least=1.8,
+    )
     jobs = {
         "base": partial(run, runs=100),
         "runs": partial(run, runs=1000),
-        "snapshots": partial(run, runs=100, overrides={"snapshots": 60_000, "interferers[1].start": 30_000}),
+        "snapshots": partial(
+            run, runs=100, overrides={"snapshots": 60_000, "interferers[1].start": 30_000}
+        ),
     }
     times = fastest(jobs, 3)
     for name in ("runs", "snapshots"):
         detail = f"{times[name]:.2f} and {times['base']:.2f} s"
-        report(f"fig9: time with 10 times the {name}", times[name] / times["base"], detail, at_most=11)
+        report(
+            f"fig9: time with 10 times the {name}", times[name] / times["base"], detail, at_most=11
+        )
 
 
 def memory(folder: Path) -> None:
     arguments = "run", FIG9, "-o", folder / "fig9.h5", "--force"
     usual, more = peak_megabytes(*arguments), peak_megabytes(*arguments, "--runs", 5000)
     report("fig9: peak memory (MB)", usual, "", at_most=400)
-    report("The same with 10 times the runs, over that", more / usual, f"{more:.0f} MB", at_most=1.1)
+    report(
+        "The same with 10 times the runs, over that", more / usual, f"{more:.0f} MB", at_most=1.1
+    )
 
 
 def paper(folder: Path) -> None:

@@ -17,7 +17,9 @@ RUNS, SNAPSHOTS, M = 500, 1000, 16
 JOB = scenario(["rls", "cg", "sm-cg"], M, runs=RUNS, snapshots=SNAPSHOTS)
 
 
-def compare(name: str, rival: Any, on_one_run: Any, batches: tuple[int, ...], target: float) -> None:
+def compare(
+    name: str, rival: Any, on_one_run: Any, batches: tuple[int, ...], target: float
+) -> None:
     result = smcg_sim.run(JOB)
     one = smcg_sim.replay(result, 0)
     same_data = on_one_run(rival_numpy.steering_for(one.doa_deg[:1], M), one.snapshots)
@@ -35,7 +37,13 @@ def compare(name: str, rival: Any, on_one_run: Any, batches: tuple[int, ...], ta
 def main() -> None:
     heading(f"The whole job: {RUNS} runs of {SNAPSHOTS} snapshots, m = {M}")
     with one_core():
-        compare("NumPy", rival_numpy, lambda A, r: rival_numpy.summed_sinr(A, r[:, np.newaxis]), (100, 250, 500), 7)
+        compare(
+            "NumPy",
+            rival_numpy,
+            lambda A, r: rival_numpy.summed_sinr(A, r[:, np.newaxis]),
+            (100, 250, 500),
+            7,
+        )
         if importlib.util.find_spec("jax") is None:
             print("JAX is not installed, so it is left out.")
             return

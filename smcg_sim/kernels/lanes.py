@@ -20,14 +20,18 @@ DOUBLE, INDEX, INT32 = ir.DoubleType(), ir.IntType(64), ir.IntType(32)
 LANES = ir.VectorType(DOUBLE, WIDTH)
 
 
-def _operator(on_integers: str, on_doubles: str = "", reflected: bool = False) -> Callable[..., Value]:
+def _operator(
+    on_integers: str, on_doubles: str = "", reflected: bool = False
+) -> Callable[..., Value]:
     def emit(self: Value, other: Value | float) -> Value:
         operands = [self.raw, other.raw if isinstance(other, Value) else self.raw.type(other)]
         if reflected:
             operands.reverse()
         if getattr(self.raw.type, "element", self.raw.type) == INDEX:
             return Value(self.builder, getattr(self.builder, on_integers)(*operands))
-        return Value(self.builder, getattr(self.builder, on_doubles)(*operands, flags=("contract",)))
+        return Value(
+            self.builder, getattr(self.builder, on_doubles)(*operands, flags=("contract",))
+        )
 
     return emit
 
@@ -67,12 +71,16 @@ class Value:
 
     def spread(self, lanes: int = WIDTH) -> Value:
         """This number in every lane."""
-        first = self.builder.insert_element(ir.VectorType(self.raw.type, lanes)(None), self.raw, INT32(0))
+        first = self.builder.insert_element(
+            ir.VectorType(self.raw.type, lanes)(None), self.raw, INT32(0)
+        )
         return Value(self.builder, first).pick([0] * lanes)
 
     def counting_up(self, lanes: int) -> Value:
         """This word in the first lane, and the words that follow it in the others."""
-        return self.spread(lanes) + Value(self.builder, ir.VectorType(INDEX, lanes)(list(range(lanes))))
+        return self.spread(lanes) + Value(
+            self.builder, ir.VectorType(INDEX, lanes)(list(range(lanes)))
+        )
 
     def total(self) -> Value:
         """The sum over the lanes, in an order that does not depend on the processor."""
@@ -97,7 +105,9 @@ class Value:
         """This index with Python's meaning for negatives, and whether it is out of range."""
         negative = self.builder.icmp_signed("<", self.raw, INDEX(0))
         index = self.builder.select(negative, (self + length).raw, self.raw)
-        return Value(self.builder, index), self.builder.not_(Value(self.builder, index).below(length))
+        return Value(self.builder, index), self.builder.not_(
+            Value(self.builder, index).below(length)
+        )
 
 
 def constant(builder: ir.IRBuilder, number: float) -> Value:

@@ -26,7 +26,10 @@ def tabulated(formula: Callable[..., list[Any]]) -> Any:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             bridge, lanes = Bridge(context, builder), GROUPS * WIDTH
             array, start = bridge.array(out, arguments[0]), bridge.integer(first, arguments[1])
-            given = [Value(builder, raw).spread(lanes) for raw in cgutils.unpack_tuple(builder, arguments[2])]
+            given = [
+                Value(builder, raw).spread(lanes)
+                for raw in cgutils.unpack_tuple(builder, arguments[2])
+            ]
             size = Value(builder, array.nitems)
             parts = len(formula(start.counting_up(lanes), *given))  # LLVM drops this trial
             with repeat((size + (parts * lanes - 1)) // (parts * lanes)) as j:
