@@ -24,7 +24,7 @@ import rival_numpy
 from smcg_sim.algorithms.compiled import Trace, start
 from smcg_sim.engine.feed import Feed
 from smcg_sim.engine.study import Study
-from smcg_sim.kernels.layout import aligned_copy, aligned_zeros, pack, unpack
+from smcg_sim.kernels.layout import aligned_zeros, pack, unpack
 
 ROUNDS = 60
 
@@ -49,7 +49,7 @@ class Bench:
         packed = pack(self.snapshots)
         for _ in range(settle):
             ready.advance(packed, self.trace)
-        own = ready.copy()
+        (own,) = ready.copies(1)
 
         def job() -> None:
             own.state[:], own.bound_state[:] = ready.state, ready.bound_state
@@ -78,6 +78,12 @@ def c_library(m: int, folder: str) -> Any:
         check=True,
     )
     return ctypes.CDLL(library)
+
+
+def split(z: Any) -> Any:
+    """Real parts, then imaginary parts, as the C code takes them."""
+    parts = aligned_zeros(*z.shape[:-1], 2 * z.shape[-1])
+    return np.concatenate([z.real, z.imag], axis=-1, out=parts)
 
 
 def against_numpy() -> None:
@@ -109,7 +115,7 @@ def against_numpy() -> None:
 def against_c(m: int, folder: str) -> None:
     bench, library = Bench(m), c_library(m, folder)
     count, a = len(bench.snapshots), bench.feed.setups[0].steering
-    r, a = (aligned_copy(np.concatenate([z.real, z.imag], axis=-1)) for z in (bench.snapshots, a))
+    r, a = split(bench.snapshots), split(a)
     output, weights = np.zeros(count, complex), aligned_zeros(count, 2 * m)
     inputs, outputs = (
         [ctypes.c_void_p(x.ctypes.data) for x in pair] for pair in ((r, a), (output, weights))

@@ -48,17 +48,20 @@ static inline void product(const vector *restrict P, double factor, const vector
     }
 }
 
-/* Writes each output, and the weights after each snapshot, as the product does. */
-void rls(int count, const vector *snapshots, const vector *a, double loading, double forgetting,
+/* As the product does, this writes each output and the weights after each snapshot, and watches
+   the loading and the weights' norm. It returns how many snapshots went well. */
+int rls(int count, const vector *snapshots, const vector *a, double loading, double forgetting,
          number *restrict output, vector *restrict weights) {
     static vector P[M];
     vector k, u, v = *a, w = *a;
-    double factor = 1;
+    double factor = 1, trace = 0;
     memset(P, 0, sizeof P);
     for (int j = 0; j < M; j++) P[j].x[j] = 1 / loading, v.x[j] /= loading, v.y[j] /= loading;
     for (int i = 0; i < count; i++) {
         const vector *r = snapshots + i;
         output[i] = dot(&w, r);
+        trace = forgetting * trace + dot(r, r).re, loading *= forgetting;
+        if (loading < 1e-13 * trace) return i;
         product(P, factor, r, &k);
         double gain = 1 / (forgetting + dot(r, &k).re), scale = -gain / factor;
         EACH(j) u.re[j] = scale * k.re[j], u.im[j] = scale * k.im[j];
@@ -78,8 +81,10 @@ void rls(int count, const vector *snapshots, const vector *a, double loading, do
         double size = av.re * av.re + av.im * av.im;
         re = av.re / size, im = -av.im / size;
         EACH(j) w.re[j] = re * v.re[j] - im * v.im[j], w.im[j] = re * v.im[j] + im * v.re[j];
+        if (!(dot(&w, &w).re <= 1e12)) return i;
         weights[i] = w;
     }
+    return count;
 }
 
 /* Returns the number of floating-point operations that it did. */

@@ -13,7 +13,7 @@ import rival_numpy
 
 import smcg_sim
 
-RUNS, SNAPSHOTS, M = 500, 1000, 16
+RUNS, SNAPSHOTS, M = 500, 3000, 16  # a scenario's defaults
 JOB = scenario(["rls", "cg", "sm-cg"], M, runs=RUNS, snapshots=SNAPSHOTS)
 
 

@@ -12,7 +12,7 @@ from smcg_sim.algorithms.registry import BUILT_IN
 from smcg_sim.kernels.sources import fingerprint
 from smcg_sim.kernels.compiler import Kernel
 from smcg_sim.kernels.fields import as_state
-from smcg_sim.kernels.layout import Packed, aligned_copy, aligned_zeros, packed_length
+from smcg_sim.kernels.layout import Packed, aligned_zeros, packed_length
 from smcg_sim.kernels.numba_types import StateType
 from smcg_sim.kernels.operators import window
 from smcg_sim.kernels.state import Fields, State, fields_of, pack_state, unpack_state
@@ -67,10 +67,13 @@ class Filter(NamedTuple):
         """Take in snapshots. Returns how many went well: fewer than all if the weights diverged."""
         return int(self.kernel(self.state, self.bound_state, snapshots, *trace))
 
-    def copy(self) -> Self:
-        return self._replace(
-            state=aligned_copy(self.state), bound_state=aligned_copy(self.bound_state)
-        )
+    def copies(self, count: int) -> list["Filter"]:
+        both = aligned_zeros(count, len(self.state) + len(self.bound_state))
+        states, bound_states = both[:, : len(self.state)], both[:, len(self.state) :]
+        states[:], bound_states[:] = self.state, self.bound_state
+        return [
+            Filter(self.kernel, self.fields, *own) for own in zip(states, bound_states, strict=True)
+        ]
 
     def inspect(self) -> State:
         return unpack_state(self.state, self.fields)

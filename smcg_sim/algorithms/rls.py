@@ -15,12 +15,12 @@ REFRESH = 64  # v = Pa is carried by an O(m) recursion, and made anew after this
 
 def absorb(s: State, r: Vector, f: float, weight: float) -> None:
     """P ← (P − weight·kkᴴ)/f for k = Pr, and the weights that go with it."""
-    s.P = (s.P - weight * outer(s.k)) / f
     s.v = (s.v - weight * dot(r, s.v) * s.k) / f
+    s.w = s.gain / dot(s.a, s.v) * s.v
+    s.P = (s.P - weight * outer(s.k)) / f  # last, so that it overlaps the divisions above
     s.age += 1
     if s.age >= REFRESH:
         s.v, s.age = s.P @ s.a, 0
-    s.w = s.gain / dot(s.a, s.v) * s.v
 
 
 def add_loading(s: State, loading: float) -> None:
@@ -29,7 +29,7 @@ def add_loading(s: State, loading: float) -> None:
         for i in range(len(s.k)):
             s.k[i] = s.P[i, j]
         s.P -= outer(s.k) / (1 / loading + s.k[j].real)
-    s.age = REFRESH
+    s.v = s.P @ s.a
 
 
 class Inverting(Loaded):

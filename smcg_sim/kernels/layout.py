@@ -62,9 +62,3 @@ def unpack_hermitian(packed: Packed, size: int) -> NDArray[np.complex128]:
     padded = packed_length(size) // 2
     panels = packed[BLOCK : BLOCK + 2 * padded**2].reshape(-1, padded, BLOCK)
     return packed[0] * unpack(panels.swapaxes(0, 1).reshape(padded, -1), size)[:size].T
-
-
-def aligned_copy(packed: Packed) -> Packed:
-    copy = aligned_zeros(*packed.shape)
-    copy[...] = packed
-    return copy

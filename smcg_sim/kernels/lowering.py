@@ -128,7 +128,9 @@ class Statement:
             case Node("combine", (coefficients, window)):
                 return window.size, self.combination(coefficients, window)
             case Node("product", (matrix, operand)):
-                return self.blocks_of(self.product(matrix, self.stored(operand)))
+                result = Vector(self.reserve(blocks(matrix.size) * BLOCK), matrix.size)
+                self.multiply(result, matrix, self.stored(operand))
+                return self.blocks_of(result)
             case Node("solve", (matrix, operand, loading)):
                 return self.blocks_of(self.solution(matrix, operand, loading))
         assert isinstance(x, Vector)
@@ -157,14 +159,12 @@ class Statement:
 
         return block
 
-    def product(self, matrix: Hermitian, x: Vector) -> Vector:
-        result = Vector(self.reserve(blocks(matrix.size) * BLOCK), matrix.size)
+    def multiply(self, result: Vector, matrix: Hermitian, x: Vector) -> None:
         with repeat(blocks(matrix.size)) as j:
             total = Sum(j.builder)
             for column, element in matrix.columns(j, x):
                 total.add_product(column.load_complex(LANES), element)
             (result.data + j * BLOCK).store_complex(total.result().times(matrix.factor().spread()))
-        return result
 
     def solution(self, matrix: Hermitian, b: Expression, loading: Value) -> Vector:
         x = self.write(None, b)
@@ -188,7 +188,7 @@ class Statement:
             target.data.store(constant(builder, 1.0))
             self.call(fold, target, factor)
         for alpha, v in outers:
-            weight = (alpha / target.factor()).spread()
+            weight = (alpha * reciprocal(target.factor())).spread()
             with repeat(blocks(target.size)) as j:
                 left = v.block(j).times(weight)
                 for column, element in target.columns(j, v):
@@ -223,10 +223,15 @@ def fold(H: Any, factor: float) -> None:
 
 def assign(call: Call, target: Vector | Hermitian, x: Any) -> None:
     with temporaries(target.size.builder) as reserve:
-        if isinstance(target, Hermitian):
-            Statement(reserve, call).write_matrix(target, x)
-        else:
-            Statement(reserve, call).write(target, x)
+        statement = Statement(reserve, call)
+        match target, x:
+            case Hermitian(), _:
+                statement.write_matrix(target, x)
+            case Vector(), Node("product", (matrix, operand)):
+                # The operand may be the target. Copying it, not the result, keeps no one waiting.
+                statement.multiply(target, matrix, statement.write(None, operand))
+            case Vector(), _:
+                statement.write(target, x)
 
 
 def dot(builder: Any, call: Call, x: Expression, y: Expression) -> Complex:

@@ -26,22 +26,20 @@ class Uniform(Settings):
 class Guarded(Uniform):
     guard: float = Field(0.0, ge=0, description="least angle from the desired source, in degrees")
 
-    def gaps(self, desired: Any) -> list[tuple[Any, Any]]:
+    def gaps(self, desired: Any) -> tuple[Any, Any]:
         """The start and width of each stretch of the range that the guard takes out, in order."""
         guard = min(self.guard, 180)
-        centres = [desired + 360 * turn for turn in range(-2, 3)]
-        ends = [np.clip([centre - guard, centre + guard], *self.uniform) for centre in centres]
-        return [(low, high - low) for low, high in ends]
-
-    def room(self, desired: Any) -> Any:
-        return self.uniform[1] - self.uniform[0] - sum(width for _, width in self.gaps(desired))
+        centres = np.add.outer(360 * np.arange(-2, 3), desired)
+        low, high = np.clip([centres - guard, centres + guard], *self.uniform)
+        return low, high - low
 
     def angles(
         self, share: NDArray[np.float64], desired: NDArray[np.float64]
     ) -> NDArray[np.float64]:
         """Spread numbers from [0, 1) evenly over the angles that the guard leaves."""
-        angles = self.uniform[0] + share * self.room(desired)
-        for start, width in self.gaps(desired):
+        (low, high), (starts, widths) = self.uniform, self.gaps(desired)
+        angles = low + share * (high - low - widths.sum(axis=0))
+        for start, width in zip(starts, widths, strict=True):
             angles = angles + width * (angles >= start)
         return angles
 
