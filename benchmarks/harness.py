@@ -28,7 +28,7 @@ def scenario(algorithms: list[Any], elements: int = 16, **more: Any) -> dict[str
 
 
 def fastest(jobs: dict[Any, Callable[[], Any]], rounds: int) -> dict[Any, float]:
-    """Each job's best time. They take turns, so that a busy spell on the machine hits them alike."""
+    """Each job's best time. They take turns, so that a busy spell hits them alike."""
     best = dict.fromkeys(jobs, float("inf"))
     for _ in range(rounds):
         for name, job in jobs.items():
@@ -64,7 +64,8 @@ def command(*arguments: Any, **environment: str) -> None:
 def peak_megabytes(*arguments: Any) -> float:
     """Of a command. A small process starts it, as a child's peak begins at its parent's size."""
     watch = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True);"
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, "
+        "capture_output=True);"
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     peak = subprocess.check_output([sys.executable, "-c", watch, *COMMAND, *map(str, arguments)])

@@ -60,7 +60,8 @@ def explain(model: type[BaseModel], error: Any) -> str:
             return str(context["error"])
         case "extra_forbidden" | "invalid_key":
             if value is None and str(key)[:1].isdigit():
-                return f"a comma stands before {key}: write a decimal mark as a point (10.5), and a list as [10, 5]"
+                advice = "write a decimal mark as a point (10.5), and a list as [10, 5]"
+                return f"a comma stands before {key}: {advice}"
             if value is None and ":" in str(key):
                 return f"put a space after the colon: {str(key).replace(':', ': ', 1)}"
             return f"unknown key; {suggest(key, fields)}"

@@ -93,7 +93,7 @@ class Settings(BaseModel):
     def _read(cls, key: str, value: Any) -> Any:
         wanted = cls.model_fields[key].annotation if key in cls.model_fields else str
         if value is None and get_origin(wanted) in (list, dict):
-            return get_origin(wanted)()  # a heading with everything under it commented out
+            return [] if get_origin(wanted) is list else {}  # all under it is commented out
         if wanted in (str, bool):
             return value
         for option in (wanted, *get_args(wanted)):

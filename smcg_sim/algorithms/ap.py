@@ -38,7 +38,9 @@ class Projecting(Algorithm):
         window, L = [np.zeros(setup.elements)] * self.order, self.order
         return {"X": window, "newest": 0, "Q": window, "G": np.zeros((L, L)), "e": np.zeros(L)}
 
-    observe = staticmethod(slide)
+    @staticmethod
+    def observe(s: State, x: Snapshot) -> None:
+        slide(s, x)
 
 
 class Ap(Projecting):

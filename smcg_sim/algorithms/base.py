@@ -27,7 +27,7 @@ class Algorithm(Settings):
     gain: float = Field(1.0, ge=1e-12, le=1e12, description="γ in the constraint wᴴa = γ")
 
     def init(self, setup: Setup) -> dict[str, Any]:
-        """Further fields: numbers, vectors, Hermitian matrices and lists of vectors. Plain NumPy."""
+        """Further fields, in NumPy: numbers, vectors, Hermitian matrices and lists of vectors."""
         return {}
 
     @staticmethod

@@ -51,7 +51,8 @@ class ParameterBound(Bound):
             return smoothing
         if (scale := info.data.get("scale", np.inf)) <= 1:
             raise ValueError(
-                f"the paper prints ς and ϱ swapped; write scale: {smoothing:g}, smoothing: {scale:g}"
+                f"the paper prints ς and ϱ swapped; write scale: {smoothing:g}, smoothing: "
+                f"{scale:g}"
             )
         raise ValueError(f"{smoothing:g} is out of range; write a value from 0 to 1, such as 0.98")
 
@@ -89,13 +90,12 @@ class InterferenceBound(ParameterBound):
     def move(b: State, r: Vector, y: complex) -> None:
         rest = 1 - b.smoothing
         b.nu = b.smoothing * b.nu + rest * abs2(dot(b.w0, r) - y)  # (22)
-        b.delta = b.smoothing * b.delta + rest * (
-            np.sqrt(b.interference_weight * b.nu) + b.level
-        )  # (23)
+        interference = np.sqrt(b.interference_weight * b.nu)
+        b.delta = b.smoothing * b.delta + rest * (interference + b.level)  # (23)
 
 
 class RateBound(Bound):
-    """δ ← δ·exp(κ(u − τ)), with u = 1 after an update. It needs no noise power. Not in the paper."""
+    """δ ← δ·exp(κ(u − τ)), with u = 1 after an update. It is not in the paper."""
 
     type: str = "rate"
     target: float = Field(0.05, gt=0, lt=1, description="the update rate to approach, τ")

@@ -53,17 +53,8 @@ def descend(s: State, numerator: complex) -> None:
 class Conjugate(Loaded):
     def init(self, setup: Setup) -> dict[str, Any]:
         a, loading = setup.steering, self.initial_loading(setup)
-        R = loading * np.eye(setup.elements)
-        return {
-            "R": R,
-            "v": 0 * a,
-            "g": a,
-            "p": a,
-            "z": 0 * a,
-            "t": 0 * a,
-            "loading": loading,
-            "trace": 0.0,
-        }
+        R, scratch = loading * np.eye(setup.elements), {"z": 0 * a, "t": 0 * a}
+        return {"R": R, "v": 0 * a, "g": a, "p": a, "loading": loading, "trace": 0.0, **scratch}
 
 
 class Cg(Conjugate):
@@ -88,7 +79,9 @@ class DsCg(Conjugate, SetMembership):
     def init(self, setup: Setup) -> dict[str, Any]:
         return super().init(setup) | {"X": [np.zeros(setup.elements)] * self.order, "newest": 0}
 
-    observe = staticmethod(slide)
+    @staticmethod
+    def observe(s: State, x: Snapshot) -> None:
+        slide(s, x)
 
     @staticmethod
     def check(s: State, x: Snapshot) -> bool:

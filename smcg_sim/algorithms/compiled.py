@@ -9,12 +9,12 @@ from smcg_sim.algorithms.base import Algorithm
 from smcg_sim.algorithms.loop import adapt, hooks_of, initial_values, loop_with
 from smcg_sim.algorithms.records import Setup
 from smcg_sim.algorithms.registry import BUILT_IN
-from smcg_sim.kernels.sources import fingerprint
 from smcg_sim.kernels.compiler import Kernel
 from smcg_sim.kernels.fields import as_state
 from smcg_sim.kernels.layout import Packed, aligned_zeros, packed_length
 from smcg_sim.kernels.numba_types import StateType
 from smcg_sim.kernels.operators import window
+from smcg_sim.kernels.sources import fingerprint
 from smcg_sim.kernels.state import Fields, State, fields_of, pack_state, unpack_state
 
 # Replaced in each compiled copy, as `adapt` is.

@@ -28,13 +28,11 @@ _files: dict[type[Algorithm], tuple[str, str]] = {}  # the name and hash of a cl
 
 
 def register(kind: Kind) -> Kind:
-    """Make an algorithm available under the name in its `type` field. Use it as a class decorator."""
+    """A class decorator that makes an algorithm available under the name in its `type` field."""
     if not (isinstance(kind, type) and issubclass(kind, Algorithm)):
         raise InputError("register takes a subclass of Algorithm or SetMembership")
     name = name_of(kind)
-    if kind.model_fields["type"].is_required() or not re.fullmatch(
-        r"[a-z][a-z0-9.+-]*", canonical(name)
-    ):
+    if not re.fullmatch(r"[a-z][a-z0-9.+-]*", canonical(name)):
         raise InputError(f'{kind.__name__} needs a name: add the line  type: str = "my-name"')
     if ALGORITHMS.get(canonical(name)) in BUILT_IN:
         raise InputError(
@@ -67,7 +65,7 @@ def load_plugin(path: Path) -> None:
 
 @contextmanager
 def _importing_beside(module: ModuleType, folder: Path) -> Iterator[None]:
-    """Leave nothing imported or cached, so that edits are seen and workers are sent the code itself."""
+    """Leave nothing imported or cached: edits are then seen, and workers are sent the code."""
     loaded, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
     sys.modules[module.__name__], sys.dont_write_bytecode = module, True
     sys.path.insert(0, str(folder))

@@ -27,7 +27,8 @@ BUILT_IN: tuple[type[Algorithm], ...] = (
 
 
 def name_of(kind: type[Algorithm]) -> str:
-    return str(kind.model_fields["type"].default)
+    field = kind.model_fields["type"]
+    return "" if field.is_required() else str(field.default)
 
 
 ALGORITHMS = {name_of(kind): kind for kind in BUILT_IN}

@@ -63,7 +63,7 @@ class SmCgAuto(SetMembership):
         y2 = abs2(x.y)
         s.power += max(0.05, 1 / x.number) * (y2 - s.power)
         s.kurtosis += 0.02 * ((y2 / s.power if y2 < 6 * s.power else 6.0) ** 2 - s.kurtosis)
-        # With a constant modulus the large outputs say it all. With a Gaussian one, all outputs count.
+        # With a constant modulus the large outputs say it all. With Gaussian symbols, all count.
         weight = min(3 * (s.kurtosis - 1.3), 1.0)
         if weight > 0 and y2 <= x.delta * x.delta:
             s.u += weight * conj(x.y) * x.r

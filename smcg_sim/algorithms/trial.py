@@ -1,4 +1,4 @@
-"""A short trial of a user's algorithm before it is trusted: first as plain Python, then compiled."""
+"""A short trial of a user's algorithm before it is trusted: as plain Python, then compiled."""
 
 import linecache
 import os
@@ -47,8 +47,10 @@ def verify(algorithm: Algorithm, setup: Setup) -> None:
     if abs(trace.output - plain.output)[:count].max() > allowed:
         raise _at(
             hooks["update"],
-            f"{algorithm.type} gives one answer compiled and another as plain Python. Compiled, a vector "
-            "expression is worked out where it is used: keep one in the state, not in a local variable.",
+            f"{algorithm.type} gives one answer compiled and another as plain Python. Compiled, "
+            "a vector "
+            "expression is worked out where it is used: keep one in the state, "
+            "not in a local variable.",
         )
 
 

@@ -36,7 +36,8 @@ class Commands(click.Group):
             context.exit(FAILED)
         except KeyboardInterrupt:
             click.echo(
-                "Interrupted. `run` and `paper` carry on from here if you give the same command again.",
+                "Interrupted. `run` and `paper` carry on from here if you give the same command "
+                "again.",
                 err=True,
             )
             sys.stdout.flush()

@@ -53,7 +53,7 @@ def score(
     steady_from: int,
     sums: Packed,
 ) -> tuple[float, int]:
-    """Add a chunk's trace to the sums. Returns its SINR summed over the steady state, and its updates."""
+    """Add a chunk's trace to the sums. Returns its steady state's summed SINR, and its updates."""
     w, moving = window(weights, m), len(sources) > 1
     value, steady, updates = 0.0, 0.0, 0
     for i in range(count):

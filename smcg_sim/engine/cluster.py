@@ -24,7 +24,8 @@ def connected(address: str) -> Iterator[tuple[Executor, int]]:
         client = distributed.Client(address, timeout=TIMEOUT, set_as_default=False)
     except OSError:
         raise RunError(
-            f"no dask scheduler answers at {address}; start one with `dask scheduler`, and give the address that it prints"
+            f"no dask scheduler answers at {address}; start one with `dask scheduler`, "
+            "and give the address that it prints"
         ) from None
     except ValueError as error:
         raise InputError(
@@ -39,7 +40,7 @@ def connected(address: str) -> Iterator[tuple[Executor, int]]:
 
 
 def _check_workers(client: Any) -> None:
-    """Each block checks this too. Asking first names the worker, and covers one without the package."""
+    """Each block checks this too, but cannot name the worker, nor run without the package."""
     for worker, answer in client.run(code_digest, on_error="return").items():
         if answer != code_digest():
             raise RunError(f"the worker {worker} runs other code than this command; {OTHER_CODE}")

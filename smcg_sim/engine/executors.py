@@ -33,10 +33,12 @@ def cores() -> int:
 def threads(workers: int) -> Iterator[Pool]:
     """Even one worker is a thread, so that the main thread is free to see an interrupt."""
     stop, executor = threading.Event(), ThreadPoolExecutor(workers)
+
+    def submit(point: Scenario, runs: range, sums: Any) -> Future[Block]:
+        return executor.submit(simulate, point, runs, sums, stop)
+
     try:
-        yield Pool(
-            lambda *block: executor.submit(simulate, *block, stop), Future.result, 2 * workers + 1
-        )
+        yield Pool(submit, Future.result, 2 * workers + 1)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)
@@ -81,7 +83,8 @@ def _cluster_errors() -> Iterator[None]:
     except (Exception, CancelledError) as error:
         cause = f"{type(error).__name__}: {error}".partition("\n")[0]
         raise RunError(
-            f"a block of runs did not come back ({cause}). Check that the cluster is up, and that it "
+            f"a block of runs did not come back ({cause}). Check that the cluster is up, "
+            "and that it "
             "has this version of smcg-sim; then run the same command again"
         ) from error
 

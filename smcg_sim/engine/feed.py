@@ -39,12 +39,8 @@ class Feed:
         presumed = steering(self.world.positions, *self.world.look.T)
         self.basis = None  # T: (run, m, size)
         if scenario.constraints:
-            self.basis = np.array(
-                [
-                    scenario.constraints.basis(self.world.positions, *look)
-                    for look in self.world.look
-                ]
-            )
+            positions, looks = self.world.positions, self.world.look
+            self.basis = np.array([scenario.constraints.basis(positions, *look) for look in looks])
             presumed = (presumed[:, np.newaxis] @ self.basis.conj())[:, 0]
         self.setups = [Setup(a, self.noise_power, None) for a in presumed]
         self.size = presumed.shape[-1]
@@ -53,40 +49,27 @@ class Feed:
     def __iter__(self) -> Iterator[Chunk]:
         received = reduced = aligned_zeros(self.length, packed_length(self.elements))
         if self.basis is not None:
-            reduced, rows = (
-                aligned_zeros(self.length, packed_length(self.size)),
-                pack(self.basis.conj()),
-            )
+            reduced = aligned_zeros(self.length, packed_length(self.size))
+            rows = pack(self.basis.conj())
+        m, noise = self.elements, self.noise_power
         for scene in scenes_in(self.scenario):
             present = self.world.present(scene)
             keys, gaussian, rail_sources, rail_factors = self._rails(present)
-            symbols = np.zeros(
-                (len(gaussian), self.length + 8)
-            )  # rows 2ᵏ apart would share cache sets
+            symbols = np.zeros((len(gaussian), self.length + 8))  # 2ᵏ apart would share cache sets
             moving = self.world.speed[present].any()
             step = max(1, self.length // len(present)) if moving else self.length
             for first in range(scene.start, scene.stop, step):
                 span = slice(first, min(first + step, scene.stop))
                 if moving or first == scene.start:
-                    A = self.world.true_steering(
-                        present, range(first, span.stop if moving else first + 1)
-                    )
+                    indices = range(first, span.stop if moving else first + 1)
+                    A = self.world.true_steering(present, indices)
                     rails = pack(A[..., rail_sources, :] * rail_factors[:, np.newaxis])
                     sources, optimum = self._seen(A)
                 r, seen = received[: span.stop - first], reduced[: span.stop - first]
                 for run in range(len(self.runs)):
-                    receive(
-                        keys[run],
-                        gaussian,
-                        of_run(rails, run),
-                        self.elements,
-                        self.noise_power,
-                        first,
-                        symbols,
-                        r,
-                    )
+                    receive(keys[run], gaussian, of_run(rails, run), m, noise, first, symbols, r)
                     if self.basis is not None:
-                        transform(r, self.elements, of_run(rows, run), self.size, seen)
+                        transform(r, m, of_run(rows, run), self.size, seen)
                     yield Chunk(run, span, r, seen, of_run(sources, run), of_run(optimum, run))
 
     def _rails(self, present: NDArray[np.intp]) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Operation counts for a scenario's algorithms, on its own snapshots and at its own update rates."""
+"""Operation counts for a scenario's algorithms, on its own snapshots and update rates."""
 
 from typing import Any
 
@@ -8,8 +8,8 @@ from smcg_sim.algorithms.operations import Operations, count_operations
 from smcg_sim.engine.feed import Feed
 from smcg_sim.engine.study import Study
 from smcg_sim.kernels.layout import unpack
-from smcg_sim.results.result import Result
 from smcg_sim.results.points import points_of
+from smcg_sim.results.result import Result
 from smcg_sim.scenario.model import Scenario
 
 LONGEST = 5000  # snapshots to wait for a first update

@@ -12,10 +12,10 @@ from smcg_sim.engine.study import Study
 from smcg_sim.errors import InputError, log
 from smcg_sim.kernels.compiler import compile_notice
 from smcg_sim.kernels.layout import unpack
-from smcg_sim.results.result import Result
 from smcg_sim.results.points import single_point
-from smcg_sim.results.statistics import Array, decibels
 from smcg_sim.results.replayed import Replay
+from smcg_sim.results.result import Result
+from smcg_sim.results.statistics import Array, decibels
 
 RANKS = {"worst": 0.0, "median": 0.5, "best": 1.0}
 MOST_WEIGHTS = 2 * 10**8
@@ -43,7 +43,8 @@ def replay(
     shape = len(point.algorithms), point.snapshots
     if np.prod(shape) * feed.elements > MOST_WEIGHTS:
         raise InputError(
-            f"a replay holds at most {MOST_WEIGHTS:,} weights; run fewer snapshots or algorithms first"
+            f"a replay holds at most {MOST_WEIGHTS:,} weights; "
+            "run fewer snapshots or algorithms first"
         )
     snapshots = np.concatenate([unpack(chunk.received, feed.elements) for chunk in feed])
     weights, output = np.full((*shape, feed.size), np.nan, complex), np.full(shape, np.nan, complex)
@@ -88,6 +89,7 @@ def _run_number(steady_db: Array, run: int | str) -> int:
         )
     if not str(run).isdecimal() or int(run) >= len(steady_db):
         raise InputError(
-            f"there is no run {run}; give a number from 0 to {len(steady_db) - 1}, or worst, median or best"
+            f"there is no run {run}; give a number from 0 to {len(steady_db) - 1}, or worst, "
+            "median or best"
         )
     return int(run)

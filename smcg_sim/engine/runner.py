@@ -21,9 +21,9 @@ from smcg_sim.engine.tally import Tally, tallies_of
 from smcg_sim.errors import InputError, RunError, log
 from smcg_sim.files import check_writable, exclusive
 from smcg_sim.kernels.compiler import compile_notice
+from smcg_sim.results.diagnosis import warnings_for
 from smcg_sim.results.result import Result
 from smcg_sim.results.store import load, save
-from smcg_sim.results.summary import warnings_for
 
 
 def run(
@@ -105,10 +105,8 @@ class Runner:
         return None
 
     def _compute(self, save_progress: Callable[[list[Tally]], None]) -> None:
-        done, total = (
-            sum(tally.done for tally in self.tallies),
-            len(self.tallies) * self.study.scenario.runs,
-        )
+        scenario = self.study.scenario
+        done, total = sum(tally.done for tally in self.tallies), len(self.tallies) * scenario.runs
         if done:
             log.warning("Carrying on: %d of %d runs are done.", done, total)
         if self.executor is None:
@@ -117,13 +115,8 @@ class Runner:
             place = executors.remote(self.executor, self.workers or max(8, executors.cores()))
         with compile_notice(), place as pool:
             verify_plugins(self.study)
-            with tqdm(
-                total=total,
-                initial=done,
-                unit="run",
-                desc=self.study.scenario.name,
-                disable=not self.progress,
-            ) as bar:
+            hidden = not self.progress
+            with tqdm(None, scenario.name, total, initial=done, unit="run", disable=hidden) as bar:
                 for p, block in self._blocks(pool):
                     self.tallies[p] = self.tallies[p].plus(block)
                     bar.update(block.updates.shape[-1])

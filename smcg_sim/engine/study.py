@@ -48,7 +48,8 @@ class Study:
             source = Source(given.given() if isinstance(given, Scenario) else dict(given))
         else:
             raise InputError(
-                f"a scenario is a path, a dict, a Scenario or a Result, not a {type(given).__name__}"
+                "a scenario is a path, a dict, a Scenario or a Result, "
+                f"not a {type(given).__name__}"
             )
         return cls(*read(source, overrides or {}))
 

@@ -31,8 +31,8 @@ class Tally(NamedTuple):
 
     @classmethod
     def empty(cls, point: Scenario) -> Self:
-        sums, *per_run = empty_block(point, point.runs)
-        return cls(0, sums, sums, *per_run)
+        block = empty_block(point, point.runs)
+        return cls(0, block.sums, *block)
 
     @classmethod
     def restored(cls, point: Scenario, sums: NDArray[np.float64], *per_run: Any) -> Self:
@@ -40,7 +40,8 @@ class Tally(NamedTuple):
         done, room = per_run[0].shape[-1], cls.empty(point)[3:]
         for target, values in zip(room, per_run, strict=True):
             target[:, :done] = values
-        return cls(done, *np.split(sums, 2), *room)
+        whole, rest = np.split(sums, 2)
+        return cls(done, whole, rest, *room)
 
     def stored(self) -> dict[str, Any]:
         per_run = {name: getattr(self, name)[:, : self.done] for name in PER_RUN}

@@ -4,6 +4,7 @@ The first axis of each array is the run. It has length 1 where nothing is drawn.
 """
 
 from enum import IntEnum
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,12 @@ from numpy.typing import NDArray
 from smcg_sim.scenario.arrays import in_space
 from smcg_sim.scenario.distributions import Guarded, Normal, Uniform
 from smcg_sim.scenario.model import Scenario
+from smcg_sim.scenario.sources import Desired, Interferers
 from smcg_sim.signals import streams
 from smcg_sim.signals.steering import steering
 
-Real, Complex = NDArray[np.float64], NDArray[np.complex128]
+Real = NDArray[np.float64]
+Complex = NDArray[np.complex128]
 
 # Each has its own stream, so that drawing one never shifts another. Results depend on the order.
 Purpose = IntEnum(
@@ -25,15 +28,9 @@ Purpose = IntEnum(
 
 def scenes_in(scenario: Scenario) -> list[slice]:
     """The stretches of snapshots, counted from 0, with the same sources present."""
-    changes = {
-        edge
-        for group in scenario.interferers
-        if group.count
-        for edge in (group.start, group.stop or 0)
-    }
-    edges = sorted(
-        {0, scenario.snapshots} | {edge for edge in changes if edge < scenario.snapshots}
-    )
+    groups, end = [group for group in scenario.interferers if group.count], scenario.snapshots
+    changes = {min(edge, end) for group in groups for edge in (group.start, group.stop or end)}
+    edges = sorted({0, end} | changes)
     return list(map(slice, edges, edges[1:]))
 
 
@@ -63,48 +60,36 @@ class World:
         return low + (high - low) * streams.uniform(keys, count)
 
     def _draw_sources(self) -> None:
-        scenario, desired, interferers = (
-            self.scenario,
-            self.scenario.desired,
-            self.scenario.interferers,
-        )
-        groups, counts = [desired, *interferers], [1, *(group.count for group in interferers)]
+        scenario = self.scenario
+        desired, interferers = scenario.desired, scenario.interferers
+        groups: list[Desired | Interferers] = [desired, *interferers]
+        counts = [1, *(group.count for group in interferers)]
         look = self._draw(desired.doa_deg, 1, Purpose.DOA, 0)
         doa, elevation, keys = [], [], []
         for g, (group, count) in enumerate(zip(groups, counts, strict=True)):
             doa.append(self._draw(group.doa_deg, count, Purpose.DOA, g, desired=look))
             elevation.append(self._draw(group.elevation_deg, count, Purpose.ELEVATION, g))
             keys.append(streams.words(streams.substream(self.keys, Purpose.SYMBOLS, g), count))
-        self.doa, self.elevation, self.symbol_keys = map(side_by_side, (doa, elevation, keys))
-        self.speed = np.repeat([group.deg_per_snapshot for group in groups], counts)
-        self.modulation = np.repeat(
-            [group.modulation or scenario.modulation for group in groups], counts
-        )
-        self.start = np.repeat([0, *(group.start for group in interferers)], counts)
-        self.stop = np.repeat(
-            [scenario.snapshots, *(g.stop or scenario.snapshots for g in interferers)], counts
-        )
-        self.amplitude = 10 ** (
-            np.repeat([0, *(g.inr_db - desired.snr_db for g in interferers)], counts) / 20
-        )
+        self.doa, self.elevation = side_by_side(doa), side_by_side(elevation)
+        self.symbol_keys = side_by_side(keys)
+        each, end = partial(np.repeat, repeats=counts), scenario.snapshots
+        self.speed = each([g.deg_per_snapshot for g in groups])
+        self.modulation = each([g.modulation or scenario.modulation for g in groups])
+        self.start = each([0, *(g.start for g in interferers)])
+        self.stop = each([end, *(g.stop or end for g in interferers)])
+        self.amplitude = 10 ** (each([0, *(g.inr_db - desired.snr_db for g in interferers)]) / 20)
         presumed = look + self._draw(desired.pointing_error_deg, 1, Purpose.POINTING)
         self.look = side_by_side([presumed, elevation[0]])  # the presumed azimuth and elevation
 
     def _draw_mismatch(self) -> None:
         mismatch, m = self.scenario.mismatch, len(self.positions)
-        gain, phase = (
-            self._draw(mismatch.gain_db, m, Purpose.GAIN),
-            self._draw(mismatch.phase_deg, m, Purpose.PHASE),
-        )
+        gain = self._draw(mismatch.gain_db, m, Purpose.GAIN)
+        phase = self._draw(mismatch.phase_deg, m, Purpose.PHASE)
         self.gains = 10 ** (gain / 20) * np.exp(1j * np.radians(phase))
-        shift = (
-            in_space(mismatch.position).ravel()
-            if isinstance(mismatch.position, list)
-            else mismatch.position
-        )
-        self.true_positions = self.positions + self._draw(shift, 3 * m, Purpose.POSITION).reshape(
-            -1, m, 3
-        )
+        given = mismatch.position
+        setting = in_space(given).ravel() if isinstance(given, list) else given
+        shift = self._draw(setting, 3 * m, Purpose.POSITION)
+        self.true_positions = self.positions + shift.reshape(-1, m, 3)
         if paths := mismatch.scattering:
             self.path_offsets = self._draw(paths.offset_deg, paths.paths, Purpose.PATH_OFFSET)
             path_phases = self._draw(paths.phase_deg, paths.paths, Purpose.PATH_PHASE)
@@ -120,11 +105,8 @@ class World:
 
     def true_steering(self, sources: NDArray[np.intp], indices: Any) -> Complex:
         """√P·a for sources, of which the desired one is the first: (run, snapshot, source, m)."""
-        positions, doa = (
-            self.true_positions[:, np.newaxis, np.newaxis],
-            self.angles(sources, indices),
-        )
-        elevation = self.elevation[:, np.newaxis, sources]
+        positions = self.true_positions[:, np.newaxis, np.newaxis]
+        doa, elevation = self.angles(sources, indices), self.elevation[:, np.newaxis, sources]
         A = steering(positions, doa, elevation)
         if self.scenario.mismatch.scattering:
             copies = steering(
@@ -132,7 +114,5 @@ class World:
             )
             a = A[..., 0, :] + (self.path_gains[:, np.newaxis, :, np.newaxis] * copies).sum(axis=-2)
             A = np.broadcast_to(A, (len(a), *A.shape[1:])).copy()
-            A[..., 0, :] = a / np.sqrt(
-                (abs(a) ** 2).sum(axis=-1, keepdims=True)
-            )  # the SNR stays as stated
+            A[..., 0, :] = a / np.linalg.norm(a, axis=-1, keepdims=True)  # the SNR stays as stated
         return A * self.gains[:, np.newaxis, np.newaxis] * self.amplitude[sources, np.newaxis]

@@ -2,4 +2,5 @@
 
 Algorithm code sees `primitives` and `state`. `counting` measures it. `compiler` compiles it:
 `operators` and `fields` type it in Numba, `lowering` makes its loops, `lanes` writes the LLVM.
+`layout` says how its values lie in memory, and `sources` keeps the compile cache fresh.
 """

@@ -53,7 +53,7 @@ def _get_field(context: Any, builder: Any, state: StateType, raw: Any, name: str
 
 @intrinsic(prefer_literal=True)
 def set_field(_: Any, state: Any, name: Any, value: Any) -> Any:
-    """state.name = value. Numba's own setattr would first cast an expression to the field's type."""
+    """state.name = value. Numba's own setattr would cast an expression to the field's type."""
     if not isinstance(state, StateType) or not isinstance(name, types.StringLiteral):
         return None
     field = name.literal_value

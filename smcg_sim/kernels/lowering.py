@@ -174,7 +174,7 @@ class Statement:
         return x
 
     def write_matrix(self, target: Hermitian, x: Hermitian | Node) -> None:
-        """target ← βH + Σ α·vvᴴ. β only changes the factor, so the outer products are all the work."""
+        """target ← βH + Σ α·vvᴴ. β only changes the factor, so it costs nothing."""
         builder = target.size.builder
         terms = list(matrix_terms(x, constant(builder, 1.0)))
         outers = [(alpha, self.stored(v)) for alpha, v in terms if not isinstance(v, Hermitian)]

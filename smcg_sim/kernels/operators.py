@@ -83,7 +83,7 @@ for _function in [*EXPRESSIONS, *IN_PLACE]:
 
 @intrinsic
 def divide(_: Any, x: Any, y: Any) -> Any:
-    """x / y. Numba's own complex division is slow and raises on zero, so `compiler` swaps this in."""
+    """x / y. `compiler` swaps this in, as Numba's complex division is slow and raises on zero."""
     if tree := expression(operator.truediv, x, y):
         return tree(x, y), build_tree
     if shape_of(x) not in NUMBER or shape_of(y) not in NUMBER:

@@ -53,7 +53,7 @@ class State:
 
     def _keep(self, name: str, value: Any) -> None:
         kind = self._kinds[name]
-        copy = np.array(value, dtype=DTYPES.get(kind, complex))
+        copy: Any = np.array(value, dtype=DTYPES.get(kind, complex))
         vars(self)[name] = int(copy) if kind == "integer" else copy.view(self._array)[()]
 
     def __getattr__(self, name: str) -> Any:

@@ -1,11 +1,13 @@
 """A recording through the algorithms and into a file, a block at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
+from smcg_sim.algorithms.base import Loaded
 from smcg_sim.algorithms.plugins import plugins_among
 from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.errors import InputError, log
@@ -31,7 +33,8 @@ class Measured:
         scale = 1 / np.sqrt(np.mean(abs(a) ** 2))
         if not np.isclose(scale, 1):
             log.warning(
-                "The steering vector is multiplied by %.4g, so that the output is in one sensor's units.",
+                "The steering vector is multiplied by %.4g, "
+                "so that the output is in one sensor's units.",
                 scale,
             )
         return a * scale
@@ -53,41 +56,38 @@ def apply(
     counts = {hints.channels, job.stated_elements, None if a is None else len(a)} - {None}
     if len(counts) > 1:
         raise InputError(
-            f"the array, the steering vector and --channels give different channel counts, {counts}; make them agree"
+            "the array, the steering vector and --channels give different channel counts, "
+            f"{counts}; make them agree"
         )
-    with open_recording(
-        path, Hints(hints.variable, hints.layout, hints.dtype, next(iter(counts), None))
-    ) as recording:
+    with open_recording(path, replace(hints, channels=next(iter(counts), None))) as recording:
         has_geometry = a is None or "array" in job.model_fields_set
         job = job.sized(recording.channels)
         a = _steered(job) if a is None else a
         covariance, live = _survey(recording)
         bank = Bank(a, [*job.algorithms, ANY_ALGORITHM.choose("das")], job.noise_power, live)
-        settings = job.filled() | {"recording": path.name, "snapshots": recording.snapshots}
-        for own, algorithm in zip(settings["algorithms"], job.algorithms, strict=True):
-            if (
-                "loading" in own
-                and "loading" not in algorithm.model_fields_set
-                and hasattr(algorithm, "initial_loading")
-            ):
-                own["loading"] = None  # it follows the data's power
+        settings, plugins = _settings(job, recording), plugins_among(job.algorithms)
         positions = job.array.coordinates() if has_geometry else np.full((len(a), 3), np.nan)
-        with exclusive(output), replacing(output, keep_old=not force) as target:
-            with applied.writing(target, settings, plugins_among(job.algorithms), len(a)) as writer:
-                with tqdm(
-                    total=recording.snapshots,
-                    unit=" snapshots",
-                    unit_scale=True,
-                    delay=1,
-                    disable=not progress,
-                ) as bar:
-                    for first, block in recording.blocks():
-                        writer.add(first, *bank.process(block))
-                        bar.update(len(block))
-                writer.finish(
-                    bank.weights[:-1], bank.failed_at[:-1], a, covariance, positions, bank.live
-                )
+        style: Any = {"unit": " snapshots", "unit_scale": True, "delay": 1}
+        with (
+            exclusive(output),
+            replacing(output, keep_old=not force) as target,
+            applied.writing(target, settings, plugins, len(a)) as writer,
+            tqdm(total=recording.snapshots, disable=not progress, **style) as bar,
+        ):
+            for first, block in recording.blocks():
+                writer.add(first, *bank.process(block))
+                bar.update(len(block))
+            weights, failed_at = bank.weights[:-1], bank.failed_at[:-1]
+            writer.finish(weights, failed_at, a, covariance, positions, bank.live)
     return applied.load(output)
+
+
+def _settings(job: Job, recording: Recording) -> dict[str, Any]:
+    settings = job.filled()
+    for own, algorithm in zip(settings["algorithms"], job.algorithms, strict=True):
+        if isinstance(algorithm, Loaded) and "loading" not in algorithm.model_fields_set:
+            own["loading"] = None  # it follows the data's power
+    return settings | {"recording": recording.path.name, "snapshots": recording.snapshots}
 
 
 def _steered(job: Job) -> Complex:
@@ -95,7 +95,8 @@ def _steered(job: Job) -> Complex:
     assert job.doa_deg is not None
     if job.array.is_on_axis() and not 0 <= job.doa_deg <= 180:
         raise InputError(
-            "--doa-deg runs from 0 to 180 for a linear array, with 90 at broadside; for an angle b from broadside, give 90 − b"
+            "--doa-deg runs from 0 to 180 for a linear array, with 90 at broadside; "
+            "for an angle b from broadside, give 90 − b"
         )
     positions = job.array.coordinates()
     details = ", ".join(
@@ -106,7 +107,7 @@ def _steered(job: Job) -> Complex:
 
 
 def _survey(recording: Recording) -> tuple[Complex, Mask]:
-    """A first pass, so that a bad sample is found before any work: the covariance and the live channels."""
+    """The covariance and the live channels. This pass finds a bad sample before any work."""
     m, count = recording.channels, recording.snapshots
     covariance, mean, imaginary = np.zeros((m, m), complex), np.zeros(m, complex), False
     for first, block in recording.blocks():
@@ -114,16 +115,18 @@ def _survey(recording: Recording) -> tuple[Complex, Mask]:
         with np.errstate(all="ignore"):
             covariance += block.T @ block.conj() / count
             mean += block.sum(axis=0) / count
-        imaginary = imaginary or block.imag.any()
+        imaginary = imaginary or bool(block.imag.any())
     power = covariance.diagonal().real
     if not power.max() < 1e150 or 0 < power.max() < 1e-150:
         raise InputError(
-            f"{recording.path}: its samples are too large or too small to be data; check the type and byte order"
+            f"{recording.path}: its samples are too large or too small to be data; "
+            "check the type and byte order"
         )
     if not imaginary:
         cause = "its data are real only; convert them to complex baseband (IQ) first"
         raise InputError(
-            f"{recording.path}: {cause if power.any() else 'every sample is zero; check the capture'}"
+            f"{recording.path}: "
+            f"{cause if power.any() else 'every sample is zero; check the capture'}"
         )
     # The floor is what rounding leaves of a constant's variance.
     live = alive(np.sqrt(np.maximum(power - abs(mean) ** 2, 1e-12 * power.max())))

@@ -14,7 +14,7 @@ from smcg_sim.errors import InputError, log
 from smcg_sim.kernels.compiler import compile_notice
 from smcg_sim.kernels.layout import pack, unpack
 from smcg_sim.recordings.channels import ChannelWatch, Mask, named
-from smcg_sim.results.summary import divergence_hint
+from smcg_sim.results.diagnosis import divergence_hint
 
 Complex = NDArray[np.complex128]
 MOST_NOTICES = 10
@@ -33,7 +33,8 @@ def refuse_non_finite(snapshots: Complex, first: int, place: str) -> None:
         snapshot, channel = np.argwhere(~np.isfinite(snapshots))[0]
         kind = "NaN" if np.isnan(snapshots[snapshot, channel]) else "infinite"
         raise InputError(
-            f"{place}: the sample at snapshot {first + snapshot}, channel {channel} (both counted from 0) is {kind}; "
+            f"{place}: the sample at snapshot {first + snapshot}, "
+            f"channel {channel} (both counted from 0) is {kind}; "
             "cut such snapshots out, or set them to zero, which the algorithms skip"
         )
 
@@ -93,7 +94,7 @@ class Bank:
         trace = self._trace
         for begin in range(first, span.stop, len(trace.output)):
             chunk = pack(data[begin : min(begin + len(trace.output), span.stop)])
-            for k in np.flatnonzero(self.failed_at == 0):
+            for k in np.flatnonzero(self.failed_at == 0).tolist():
                 count = self._filters[k].advance(chunk, trace)
                 for name in Outputs._fields:
                     getattr(outputs, name)[k, begin : begin + count] = getattr(trace, name)[:count]
@@ -104,7 +105,7 @@ class Bank:
                     self._fail(k, self.seen + begin + count + 1)
 
     def _start(self, data: Complex, span: slice, outputs: Outputs) -> int:
-        """Defaults follow the data's power, so the algorithms start at the first non-zero snapshot."""
+        """Start at the first non-zero snapshot, since defaults follow its power."""
         heard = np.flatnonzero(data[span].any(axis=1))
         first = span.start + int(heard[0]) if heard.size else span.stop
         outputs.output[self.failed_at == 0, span.start : first] = 0

@@ -20,9 +20,7 @@ AlgorithmLike = str | Mapping[str, Any] | Algorithm
 class Beamformed:
     output: Complex  # (N,): y = wᴴr, with the weights from before each snapshot
     updated: NDArray[np.bool_]  # (N,)
-    bound: NDArray[
-        np.float64
-    ]  # (N,): δ; NaN for an algorithm with none, and before the first sound
+    bound: NDArray[np.float64]  # (N,): δ; NaN if there is none, and before the first sound
     weights: Complex  # (m,), after the last snapshot; zero on dead channels
 
 
@@ -69,7 +67,8 @@ class Beamformer:
                 else "give one row for each snapshot"
             )
             raise InputError(
-                f"snapshots has the shape {block.shape}, but the steering vector calls for (N, {m}); {advice}"
+                f"snapshots has the shape {block.shape}, but the steering vector calls for (N, "
+                f"{m}); {advice}"
             )
         refuse_non_finite(block, self._bank.seen, "snapshots")
         output, updated, bound = self._bank.process(block)

@@ -9,10 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 WINDOW = 64  # non-zero snapshots for each decision
-DEAD, REVIVED = (
-    0.03,
-    0.1,
-)  # of the typical channel's swing; apart, so that the verdict does not flap
+DEAD, REVIVED = 0.03, 0.1  # of the typical channel's swing; apart, so that no verdict flaps
 
 Mask = NDArray[np.bool_]
 

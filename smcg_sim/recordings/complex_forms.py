@@ -47,7 +47,7 @@ def as_complex(values: NDArray) -> NDArray[np.complex128]:
 
 
 def with_parts_joined(variables: dict[str, Stored], dimensions: int) -> dict[str, Stored]:
-    """Join X_real with X_imag, I with Q, and an extra axis of length 2. Drop what is not numbers."""
+    """Join X_real with X_imag, I with Q, and an extra axis of length 2. Keep only numbers."""
     arrays = {
         name: squeezed(array)
         for name, array in variables.items()

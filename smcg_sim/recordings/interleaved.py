@@ -33,7 +33,8 @@ def sample_type(name: str) -> np.dtype:
     match = re.fullmatch(r"c(f(?:32|64)|[iu](?:8|16|32))", ALIASES.get(stem, stem))
     if not match or order not in ("", "le", "be"):
         raise InputError(
-            f"{name} is not a type of complex sample; write cf32, cf64, ci8, ci16, ci32, cu8, cu16 or cu32, "
+            f"{name} is not a type of complex sample; write cf32, cf64, ci8, ci16, ci32, cu8, "
+            "cu16 or cu32, "
             "and add _be if it is big-endian"
         )
     return pair_of(
@@ -46,7 +47,8 @@ def raw(path: Path, dtype: str, channels: int) -> Stored:
     snapshots, extra = divmod(path.stat().st_size, sample.itemsize * channels)
     if extra:
         raise InputError(
-            f"{path}: {extra} bytes are left over after {snapshots} snapshots of {channels} {dtype} channels; "
+            f"{path}: {extra} bytes are left over after {snapshots} snapshots of {channels} "
+            f"{dtype} channels; "
             "it is truncated, or --channels or --dtype is wrong"
         )
     return mapped(path, 0, sample, (snapshots, channels))
@@ -64,7 +66,8 @@ def sigmf_samples(path: Path) -> Stored:
         raise missing_extra("sigmf", "recordings") from None
     if path.suffix == ".sigmf-data" and not path.with_suffix(".sigmf-meta").exists():
         raise InputError(
-            f"{path}: its .sigmf-meta file is missing; put that beside it, or give --dtype and --channels"
+            f"{path}: its .sigmf-meta file is missing; put that beside it, "
+            "or give --dtype and --channels"
         )
     with warnings.catch_warnings():
         warnings.filterwarnings("error", "Data source")  # how it says that samples are missing
@@ -78,7 +81,8 @@ def sigmf_samples(path: Path) -> Stored:
     shape = recording.sample_count, recording.get_global_field("core:num_channels", 1)
     if datatype.startswith("r"):
         raise InputError(
-            f"{path}: its samples are real only ({datatype}); convert them to complex baseband (IQ) first"
+            f"{path}: its samples are real only ({datatype}); "
+            "convert them to complex baseband (IQ) first"
         )
     if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
         raise InputError(

@@ -74,6 +74,7 @@ def checked_steering(a: NDArray[np.complex128], place: str) -> NDArray[np.comple
         )
     if not np.isfinite(a).all() or not a.any():
         raise InputError(
-            f"{place} is all zero, or has an entry that is not finite; give the look direction's response"
+            f"{place} is all zero, or has an entry that is not finite; "
+            "give the look direction's response"
         )
     return a.flatten()

@@ -1,4 +1,4 @@
-"""A script that reads a MATLAB file older than v7.3, and pickles its numeric arrays to standard output."""
+"""A script that pickles the numeric arrays of a MATLAB file older than v7.3 to standard output."""
 
 import pickle
 import sys

@@ -33,7 +33,8 @@ def mapped(
     missing = offset + math.prod(shape) * dtype.itemsize - path.stat().st_size
     if missing > 0:
         raise InputError(
-            f"{path}: it is truncated at byte {path.stat().st_size}, {missing} short of its {shape} samples; copy it again"
+            f"{path}: it is truncated at byte {path.stat().st_size}, "
+            f"{missing} short of its {shape} samples; copy it again"
         )
 
     def read(index: Index) -> NDArray:

@@ -21,6 +21,7 @@ Y_LABELS = {
     "updates": "Update rate (%)",
     "bound": "Bound δ (desired amplitude = 1)",
 }
+UNITS = {"_db": " (dB)", "_deg": " (degrees)", "position": " (wavelengths)"}
 NAMES = {
     "snr_db": "Input SNR (dB)",
     "inr_db": "INR (dB)",
@@ -34,7 +35,7 @@ NAMES = {
 def plot(
     result: Result, paths: Sequence[Path], view: str, at: Mapping[str, float], only: Sequence[str]
 ) -> None:
-    """Against the first sweep axis that `at` leaves free, with a panel for each value of the others."""
+    """Against the first sweep axis that `at` leaves free, with panels for the other axes."""
     free = [name for name, values in result.sweep.items() if name not in at and len(values) > 1]
     panels: dict[str, list[Point]] = {}
     for point, values in points_of(result, at):
@@ -44,7 +45,8 @@ def plot(
         panels.setdefault(title, []).append(point)
     if len(panels) > MOST_PANELS:
         raise InputError(
-            f"this would be {len(panels)} panels; fix an axis, as in --at {free[1]}={result.sweep[free[1]][0]:g}"
+            f"this would be {len(panels)} panels; fix an axis, "
+            f"as in --at {free[1]}={result.sweep[free[1]][0]:g}"
         )
     columns = 1 + (len(panels) > 3)
     with style.drawing(*paths, rows=-(-len(panels) // columns), columns=columns) as all_axes:
@@ -67,15 +69,11 @@ def _shown(result: Result, view: str, only: Sequence[str]) -> list[int]:
     return chosen
 
 
-def _entry(result: Result, k: int, rates: Any) -> str:
+def entry(label: str, rates: Any) -> str:
     low, high = (
         f"{100 * rate:.1f}".replace("100.0", "100") for rate in (np.min(rates), np.max(rates))
     )
-    return (
-        f"{result.algorithm[k]} ({low}%)"
-        if low == high
-        else f"{result.algorithm[k]} ({low}–{high}%)"
-    )
+    return f"{label} ({low}%)" if low == high else f"{label} ({low}–{high}%)"
 
 
 def _draw_optimum(axes: Axes, result: Result, x: Any, free: Any, constrained: Any) -> None:
@@ -89,7 +87,7 @@ def _draw_optimum(axes: Axes, result: Result, x: Any, free: Any, constrained: An
         )
 
 
-def _binned(trace: Array, scenes: list[slice], bins: int) -> tuple[Array, Array]:
+def _binned(trace: Any, scenes: list[slice], bins: int) -> tuple[Array, Array]:
     """Means over short stretches that never straddle a change of scene, with their centres."""
     width = -(-len(trace) // bins)
     starts = np.concatenate([np.arange(scene.start, scene.stop, width) for scene in scenes])
@@ -109,7 +107,7 @@ def draw_traces(
     x, lowest = _binned(result.snapshot, scenes, bins)[0], []
     for n, k in enumerate(shown):
         at, look = (*point, k), style.curve(n if only else k, len(x))
-        look["gid"] = _entry(result, k, result.update_rate[at].mean())
+        look["gid"] = entry(result.algorithm[k], result.update_rate[at].mean())
         if view == "sinr":
             mean, low, high = (
                 in_db(trace[at])
@@ -148,11 +146,11 @@ def draw_sweep(
     rows = np.reshape(np.array(result.summary(), object), (*result.scene.shape[:-1], -1))
 
     def along(key: str, k: int) -> Array:
-        return np.array([rows[*point, k][key] for point in points])
+        return np.array([rows[point][k][key] for point in points])
 
     for n, k in enumerate(_shown(result, view, only)):
         look = style.curve(n if only else k, len(x))
-        look["gid"] = _entry(result, k, along("update_rate", k))
+        look["gid"] = entry(result.algorithm[k], along("update_rate", k))
         if view == "sinr":
             mean = along("sinr_db", k)
             axes.plot(x, mean, **look)
@@ -163,14 +161,8 @@ def draw_sweep(
         elif view == "updates":
             axes.plot(x, 100 * along("update_rate", k), **look)
         else:
-            axes.plot(
-                x,
-                [
-                    result.bound[*p, k, last_tenth(scenes_of(result.scene[p])[-1])].mean()
-                    for p in points
-                ],
-                **look,
-            )
+            ends = [result.bound[p][k, last_tenth(scenes_of(result.scene[p])[-1])] for p in points]
+            axes.plot(x, [end.mean() for end in ends], **look)
     if view == "sinr":
         _draw_optimum(
             axes, result, x, along("optimum_sinr_db", 0), along("constrained_optimum_sinr_db", 0)
@@ -194,15 +186,6 @@ def _rate_scale(axes: Axes) -> None:
 def _axis_label(name: str, setting: str | list[str]) -> str:
     path = setting if isinstance(setting, str) else setting[0]
     key = path.rpartition(".")[2]
-    unit = (
-        " (dB)"
-        if "_db" in path
-        else " (degrees)"
-        if "_deg" in path
-        else " (wavelengths)"
-        if "position" in path
-        else ""
-    )
-    return NAMES.get(
-        key, name.removesuffix("_db").removesuffix("_deg").replace("_", " ").capitalize() + unit
-    )
+    unit = next((unit for mark, unit in UNITS.items() if mark in path), "")
+    words = name.removesuffix("_db").removesuffix("_deg").replace("_", " ").capitalize()
+    return NAMES.get(key, words + unit)

@@ -30,8 +30,8 @@ COLOURS = [
 ]
 MARKERS = ["o", "s", "^", "v", "D", "P", "X", "<", "*", ">", "h"]
 DASHES = ["-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2))]
-OPTIMUM = {"color": "black", "linewidth": 1.0, "linestyle": (0, (1, 1.2))}
-GUIDE = {"color": "0.35", "linewidth": 0.7, "linestyle": (0, (4, 3)), "zorder": 1.8}
+OPTIMUM: Any = {"color": "black", "linewidth": 1.0, "linestyle": (0, (1, 1.2))}
+GUIDE: Any = {"color": "0.35", "linewidth": 0.7, "linestyle": (0, (4, 3)), "zorder": 1.8}
 
 SETTINGS: Any = {
     "font.size": 9,

@@ -66,33 +66,19 @@ class Writer:
     def __init__(self, file: h5py.File) -> None:
         self.file, self.window = file, file["window"][()]
         shape = len(file["algorithm"]), int(self.window[-1])
+        plain = {"compression": None, "compression_opts": None, "shuffle": False}  # it is noise
         for name, (dtype, meaning) in STREAMS.items():
-            hdf5.add(
-                file,
-                name,
-                TRACE,
-                meaning,
-                shape=shape,
-                dtype=dtype,
-                compression=None,
-                compression_opts=None,
-                shuffle=False,
-            )
-        self.energy, self.updates = (
-            np.zeros((shape[0] + 1, len(self.window))),
-            np.zeros(shape[0], np.int64),
-        )
+            hdf5.add(file, name, TRACE, meaning, shape=shape, dtype=dtype, **plain)
+        self.energy = np.zeros((shape[0] + 1, len(self.window)))
+        self.updates = np.zeros(shape[0], np.int64)
 
     def add(self, first: int, output: Complex, updated: NDArray[np.bool_], bound: Array) -> None:
         """The last row of each is delay and sum's, of which only the power is kept."""
-        span, numbers = (
-            slice(first, first + output.shape[1]),
-            np.arange(output.shape[1]) + first + 1,
-        )
+        span = slice(first, first + output.shape[1])
+        numbers = np.arange(span.start, span.stop) + 1
         self.file["snapshot"][span] = numbers
-        for name, values in zip(
-            STREAMS, (output.real, output.imag, updated.view(np.uint8), bound), strict=True
-        ):
+        streams: Any = output.real, output.imag, updated.view(np.uint8), bound
+        for name, values in zip(STREAMS, streams, strict=True):
             self.file[name][:, span] = values[:-1]
         windows = np.searchsorted(self.window, numbers)
         self.energy += [
@@ -110,28 +96,15 @@ class Writer:
         live: Any,
     ) -> None:
         file, power = self.file, self.energy / np.diff(self.window, prepend=0)
-        hdf5.add(file, "power", ["algorithm", "window"], "mean output power", data=power[:-1])
-        hdf5.add(
-            file, "das_power", ["window"], "mean output power of delay and sum", data=power[-1]
-        )
-        hdf5.add(file, "updates", ["algorithm"], "number of updates", data=self.updates)
-        hdf5.add(
-            file, "failed_at", ["algorithm"], "snapshot at which it diverged, or 0", data=failed_at
-        )
-        hdf5.add(
-            file,
-            "positions",
-            ["channel", "xyz"],
-            "element positions, in wavelengths",
-            data=positions,
-        )
-        hdf5.add(
-            file,
-            "live",
-            ["channel"],
-            "1 for a channel in use at the end",
-            data=live.astype(np.uint8),
-        )
+        for name, axes, meaning, values in [
+            ("power", ["algorithm", "window"], "mean output power", power[:-1]),
+            ("das_power", ["window"], "mean output power of delay and sum", power[-1]),
+            ("updates", ["algorithm"], "number of updates", self.updates),
+            ("failed_at", ["algorithm"], "snapshot at which it diverged, or 0", failed_at),
+            ("positions", ["channel", "xyz"], "element positions, in wavelengths", positions),
+            ("live", ["channel"], "1 for a channel in use at the end", live.astype(np.uint8)),
+        ]:
+            hdf5.add(file, name, axes, meaning, data=values)
         hdf5.add_complex(file, "weights", ["algorithm", "channel"], "final weights", weights)
         hdf5.add_complex(file, "steering", ["channel"], "steering vector", steering)
         hdf5.add_complex(
@@ -181,7 +154,6 @@ def load(path: str | os.PathLike[str]) -> Applied:
         }
         arrays = {name: hdf5.array(file, name, shape) for name, shape in shapes.items()}
         for name, rows in (("weights", count), ("covariance", m)):
-            arrays[name] = hdf5.array(file, f"{name}_real", (rows, m)) + 1j * hdf5.array(
-                file, f"{name}_imag", (rows, m)
-            )
+            real, imag = (hdf5.array(file, name + part, (rows, m)) for part in ("_real", "_imag"))
+            arrays[name] = real + 1j * imag
         return Applied(settings, **arrays)

@@ -92,7 +92,8 @@ def opening(path: Path) -> Iterator[h5py.File]:
         with h5py.File(path, "r", locking=False) as file:
             if "format_version" not in file and "format_version" not in file.attrs:
                 raise InputError(
-                    f"{path}: smcg-sim did not write this HDF5 file; give one that `run` or `apply` wrote"
+                    f"{path}: smcg-sim did not write this HDF5 file; "
+                    "give one that `run` or `apply` wrote"
                 )
             version = max(int(file["format_version"][()]), int(file.attrs.get("format_version", 0)))
             if version > FORMAT_VERSION:
@@ -114,7 +115,8 @@ def opening(path: Path) -> Iterator[h5py.File]:
         MemoryError,
     ) as error:
         raise InputError(
-            f"{path}: the file is damaged or cut short ({str(error)[:160]}); copy it again, or run it again"
+            f"{path}: the file is damaged or cut short ({str(error)[:160]}); copy it again, "
+            "or run it again"
         ) from None
 
 

@@ -77,7 +77,7 @@ class Result:
         return indices_of(self.algorithm, [label])[0]
 
     def summary(self) -> list[dict[str, Any]]:
-        """One row for each sweep point and algorithm, as `show` prints. pandas.DataFrame takes it."""
+        """A row for each sweep point and algorithm, as `show` prints. It suits pandas.DataFrame."""
         return summarise(self)
 
     def percentiles(self, levels: Sequence[float] = (5, 50, 95)) -> Array:

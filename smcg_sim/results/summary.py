@@ -1,4 +1,4 @@
-"""The figures that sum up a result, and the warnings that it calls for."""
+"""The figures that sum up a result."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     from smcg_sim.results.result import Result
 
 SETTLED_DB = 1.0
-STALLED_RATE, STALLED_DB = 0.002, 2.0
 
 
 def last_tenth(scene: slice) -> slice:
@@ -59,57 +58,3 @@ def summarise(result: Result) -> list[dict[str, Any]]:
             }
             rows.append(values | row)
     return rows
-
-
-def divergence_hint(settings: dict[str, Any]) -> str:
-    if "step" in settings:
-        return "The step is probably too large for the data's power: lower `step`."
-    if "loading" in settings:
-        return "The covariance estimate is probably near singular: raise `loading`, or the memory."
-    return "Check its settings against the data's power."
-
-
-def warnings_for(result: Result) -> list[str]:
-    rows, found = iter(result.summary()), dict[tuple[str, str], list[str]]()
-    for point, values in points_of(result):
-        where = "".join(f" at {name} = {value:g}" for name, value in values.items())
-        late = last_tenth(scenes_of(result.scene[point])[-1])
-        for k, settings in enumerate(result.scenario["algorithms"]):
-            row, failed_at = next(rows), result.run_failed_at[*point, k]
-            selective = settings.get("bound", {"type": "rate"})["type"] != "rate"
-            if row["failed_runs"]:
-                kind, text = (
-                    "failed",
-                    (
-                        f"diverged in {row['failed_runs']} of {result.runs} runs{where}, first at snapshot "
-                        f"{failed_at[failed_at > 0].min()}. They count as SINR 0 from then on. {divergence_hint(settings)}"
-                    ),
-                )
-            elif selective and row["update_rate"] > 0.5:
-                kind, text = (
-                    "busy",
-                    (
-                        f"updates on {row['update_rate']:.0%} of the snapshots{where}, as its bound lies under "
-                        "the desired signal. Raise the bound, or use `bound: rate`."
-                    ),
-                )
-            elif (
-                selective
-                and result.update_rate[*point, k, late].mean() < STALLED_RATE
-                and row["below_optimum_db"] > STALLED_DB
-            ):
-                kind, text = (
-                    "stalled",
-                    (
-                        f"has stalled {row['below_optimum_db']:.1f} dB under the optimum{where}, as its output stays "
-                        "within the bound. Lower the bound, raise `loading`, or use `bound: rate`."
-                    ),
-                )
-            else:
-                continue
-            found.setdefault((row["algorithm"], kind), []).append(text)
-    return [
-        f"{label} {texts[0]}"
-        + f" So too at {len(texts) - 1} more of the sweep's points." * (len(texts) > 1)
-        for (label, _), texts in found.items()
-    ]

@@ -21,7 +21,7 @@ from smcg_sim.settings import Settings, problem, problems
 
 
 class Scenario(Settings):
-    """A validated scenario. Later sections are checked against earlier ones, so the order matters."""
+    """A validated scenario. Later sections are checked against earlier ones: order matters."""
 
     model_config = Settings.model_config | {"validate_default": True}
 
@@ -120,7 +120,7 @@ class Scenario(Settings):
     @field_validator("*", mode="wrap")
     @classmethod
     def _share(cls, value: Any, validate: Callable[[Any], Any], info: ValidationInfo) -> Any:
-        """Show this section to the checks of later ones, so that all errors come out in one pass."""
+        """Show this section to the checks of later ones, so that one pass finds all errors."""
         value = validate(value)
         if info.context is not None:
             info.context[info.field_name] = value

@@ -9,7 +9,7 @@ from smcg_sim.algorithms.bounds import BOUNDS
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.errors import InputError, suggest
 from smcg_sim.scenario.arrays import ARRAYS
-from smcg_sim.settings import canonical
+from smcg_sim.settings import Settings, canonical
 
 Location = tuple[str | int, ...]
 STEP = re.compile(r"""(?:^|\.)(\w+|\*)|\[\s*(?:"(.*?)"|'(.*?)'|(-?\d{1,9})|([^\]]+?))\s*\]""")
@@ -24,7 +24,8 @@ def parse(path: str) -> Location:
         position = match.end()
     if not steps or position < len(path):
         raise InputError(
-            f'{path!r} is not a path; write it as desired.snr_db, interferers[0].inr_db or algorithms["SM-CG"].eta'
+            f"{path!r} is not a path; write it as desired.snr_db, "
+            'interferers[0].inr_db or algorithms["SM-CG"].eta'
         )
     return tuple(steps)
 
@@ -135,9 +136,7 @@ def _retype(given: dict[str, Any], filled: dict[str, Any]) -> None:
             given.pop(key, None)
         for key, field in kind.model_fields.items():
             default = None if field.is_required() else field.get_default(call_default_factory=True)
-            filled.setdefault(
-                key, default.model_dump() if hasattr(default, "model_dump") else default
-            )
+            filled.setdefault(key, default.filled() if isinstance(default, Settings) else default)
 
 
 def _open_up(given: Any, filled: Any, key: str | int) -> None:

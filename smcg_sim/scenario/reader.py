@@ -118,7 +118,7 @@ def parse_value(text: str, option: str) -> Any:
 
 
 def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
-    """Read PATH=VALUE texts. A value is YAML, and an = within a path's brackets belongs to the path."""
+    """Read PATH=VALUE texts. A value is YAML, and an = within brackets belongs to the path."""
     overrides = {}
     for assignment in assignments:
         cuts = (
@@ -144,7 +144,8 @@ def read(source: Source, overrides: Mapping[str, Any]) -> tuple[Scenario, list[S
 
 
 def _points(scenario: Scenario, source: Source) -> list[Scenario]:
-    given, filled = scenario.given() | {"sweep": {}}, scenario.filled() | {"sweep": {}}
+    no_sweep: dict[str, Any] = {"sweep": {}}
+    given, filled = scenario.given() | no_sweep, scenario.filled() | no_sweep
     points, reported = [], set()
     for values in itertools.product(*(axis.numbers() for axis in scenario.sweep.values())):
         draft, setters = Draft(given, filled), dict[Location, str]()

@@ -1,7 +1,7 @@
 """YAML or JSON as plain data, with the line of every key.
 
 Scalars stay text, and the model decides what they mean, so `045` is 45 as an angle and "045" as a
-label. Only the parser's events are used: no tag is ever constructed, and the limits hold as it reads.
+label. Only the parser's events are used: no tag is constructed, and the limits hold as it reads.
 """
 
 import codecs
@@ -76,12 +76,7 @@ def parse(text: str) -> Document:
     text = text.replace("\t", " ")
     try:
         return _Builder(YAML(typ="safe", pure=True).parse(text)).document()
-    except (
-        YAMLError,
-        ValueError,
-        OverflowError,
-        AssertionError,
-    ) as error:  # the last three: escapes and directives
+    except (YAMLError, ValueError, OverflowError, AssertionError) as error:  # odd escapes too
         raise _syntax_error(error, text) from None
 
 
@@ -96,7 +91,7 @@ def _syntax_error(error: Any, text: str) -> Unreadable:
     mark = getattr(error, "context_mark" if opened else "problem_mark", None)
     advice = "check the indentation, and that a space follows each colon"
     if opened and opened[0] != "simple key":
-        advice = 'close each bracket and quote, and quote text that has brackets, as in "interferers[*].inr_db"'
+        advice = 'close each bracket and quote, and put text with brackets in quotes: "a[*].b"'
     elif "cannot start any token" in str(cause):
         advice = "put that text in quotes, or start a comment with #"
     return Unreadable(mark.line + 1 if mark else 1, f"{cause}; {advice}")
@@ -131,7 +126,8 @@ class _Builder:
             if event.anchor not in self.anchors:
                 raise Unreadable(
                     line,
-                    f"no finished anchor &{event.anchor} comes before this; quote text that starts with *",
+                    f"no finished anchor &{event.anchor} comes before this; "
+                    "quote text that starts with *",
                 )
             value, size, height = self.anchors[event.anchor]
             self.count(line, size, len(here) + height)
@@ -167,7 +163,8 @@ class _Builder:
         if self.values > limits.VALUES:
             raise Unreadable(
                 line,
-                f"with its aliases expanded, the file is over the limit of {limits.VALUES:,} values; use fewer",
+                f"with its aliases expanded, the file is over the limit of {limits.VALUES:,} "
+                "values; use fewer",
             )
 
     def children(self) -> Iterator[Any]:

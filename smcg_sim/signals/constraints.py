@@ -43,7 +43,7 @@ def _refuse_dependent(
     R: NDArray[np.complex128], f: NDArray[np.complex128], names: list[str]
 ) -> None:
     for j in range(1, len(f)):
-        if abs(R[j, j]) > TOLERANCE * max(1, np.linalg.norm(R[:, j])):
+        if abs(R[j, j]) > TOLERANCE * max(1, float(np.linalg.norm(R[:, j]))):
             continue
         mix = np.linalg.solve(R[:j, :j], R[:j, j])
         others = " and ".join(
@@ -55,6 +55,7 @@ def _refuse_dependent(
             )
         if abs(mix.conj() @ f[:j] - f[j]) > 1e-4:
             raise InputError(
-                f"{names[j]} contradicts {others}: the array cannot tell them apart; move or remove it"
+                f"{names[j]} contradicts {others}: the array cannot tell them apart; "
+                "move or remove it"
             )
         raise InputError(f"{names[j]} is dependent on {others}, and adds nothing; remove it")

@@ -1,6 +1,6 @@
 """Received snapshots r = As + n, made in packed form.
 
-A source is one or two real rails: BPSK is one, and a complex symbol is one along a and one along ja.
+A source is one or two real rails: BPSK is one, and a complex symbol is one along a and one on ja.
 """
 
 from typing import Any

@@ -1,5 +1,7 @@
 """Steering vectors. Azimuth θ is measured from the x axis, and elevation from the xy plane."""
 
+from math import factorial
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -19,23 +21,19 @@ def steering(
     positions: Positions, doa_deg: ArrayLike, elevation_deg: ArrayLike = 0.0
 ) -> NDArray[np.complex128]:
     """a = exp(−2πj·p·u)/√m, which has unit norm: (..., m)."""
-    return np.exp(-2j * np.pi * path_lengths(positions, doa_deg, elevation_deg)) / np.sqrt(
-        positions.shape[-2]
-    )
+    m = positions.shape[-2]
+    return np.exp(-2j * np.pi * path_lengths(positions, doa_deg, elevation_deg)) / np.sqrt(m)
 
 
 def steering_series(
     positions: Positions, doa_deg: float, elevation_deg: float, order: int
 ) -> list[NDArray[np.complex128]]:
-    """The Taylor coefficients of a in azimuth, up to an order, with phases taken about the centre."""
+    """The Taylor coefficients of a in azimuth, with phases taken about the array's centre."""
     centred = positions - positions.mean(axis=0)
     # Each derivative of a sinusoid is the sinusoid a quarter turn on. The z term is constant.
     flat = centred * [1, 1, 0]
     slopes = [
-        -2j
-        * np.pi
-        * path_lengths(flat, doa_deg + 90 * k, elevation_deg)
-        / np.prod(np.arange(1.0, k))
+        -2j * np.pi * path_lengths(flat, doa_deg + 90 * k, elevation_deg) / factorial(k - 1)
         for k in range(1, order + 1)
     ]
     series = [steering(positions, doa_deg, elevation_deg)]

@@ -1,0 +1,70 @@
+"""Table II's operation counts, measured on our own algorithms."""
+
+from typing import Any
+
+import numpy as np
+
+from smcg_sim.engine.operations import operations_in
+from smcg_sim.engine.study import Study
+from smcg_sim.paper.printed import NONE, TABLE_II
+from smcg_sim.results.statistics import Array
+
+SIZES = np.array([8, 16, 32, 64, 128])
+PARTS = ("check additions", "check multiplications", "update additions", "update multiplications")
+SNAPSHOTS = 64  # one whole cycle of the steps that come only now and then
+
+Counts = dict[str, Array]  # label -> (size, part)
+
+
+def measured() -> Counts:
+    """Laid out as TABLE_II is, with the PDB bound as there.
+
+    A bound that is never reached gives the check's cost, and one that always is the update's.
+    """
+    counts = {label: np.zeros((len(SIZES), len(PARTS))) for label in TABLE_II}
+    for i, m in enumerate(SIZES.tolist()):
+        idle, busy = (operations_in(Study.of(_scenario(m, s)).scenario) for s in (1e12, 1e-12))
+        for label, never, always in zip(TABLE_II, idle, busy, strict=True):
+            if is_selective(label):
+                counts[label][i] = *never.check, *always.update
+            else:
+                counts[label][i, 2:] = always.total(1)
+    return counts
+
+
+def printed() -> Counts:
+    return {label: np.vander(SIZES, 3) @ np.transpose(row) for label, row in TABLE_II.items()}
+
+
+def is_selective(label: str) -> bool:
+    return TABLE_II[label][0] != NONE
+
+
+def per_snapshot(counts: Array, update_rate: float) -> Array:
+    """(size, additions and multiplications)"""
+    return counts[:, :2] + update_rate * counts[:, 2:]
+
+
+def fitted(counts: Array) -> Array:
+    """The least-squares quadratic in m for each part: (part, coefficient)."""
+    return np.polyfit(SIZES, counts, 2).T.round(2)
+
+
+def spelt(coefficients: Any) -> str:
+    terms = zip(coefficients, ("m²", "m", ""), strict=True)
+    text = "".join(f"{value:+g}{power}" for value, power in terms if value)
+    return text.replace("+", " + ").replace("-", " − ").replace(" 1m", " m").removeprefix(" + ")
+
+
+def _scenario(m: int, scale: float) -> dict[str, Any]:
+    bound = {"bound": {"type": "pdb", "scale": scale}}
+    algorithms: Any = [
+        {"type": label, **(bound if is_selective(label) else {})} for label in TABLE_II
+    ]
+    algorithms[0]["step"] = 1e-3  # SG's step is fixed in the paper
+    return {
+        "snapshots": SNAPSHOTS,
+        "array": {"elements": m},
+        "desired": {"snr_db": 0},
+        "algorithms": algorithms,
+    }
