@@ -71,6 +71,26 @@ def growth() -> None:
         )
 
 
+def features() -> None:
+    """A scenario pays only for the features that it uses."""
+    settings = {
+        "plain": {},
+        "every feature set to zero": {
+            "mismatch": {"gain_db": 0, "phase_deg": 0, "position": 0},
+            "constraints": {"nulls_deg": [], "derivatives": 0},
+            "interferers[*].deg_per_snapshot": 0,
+        },
+        "drawn element errors": {"mismatch.phase_deg": {"normal": 2}},
+        "a derivative constraint": {"constraints.derivatives": 1},
+        "moving interferers": {"interferers[*].deg_per_snapshot": 1e-4},
+    }
+    run = partial(smcg_sim.run, FIG9, runs=40, workers=1)
+    times = fastest({name: partial(run, overrides=own) for name, own in settings.items()}, 5)
+    plain = times.pop("plain")
+    for name, time in times.items():
+        report(f"fig9 with {name}, over plain", time / plain, f"{time:.2f} and {plain:.2f} s")
+
+
 def memory(folder: Path) -> None:
     arguments = "run", FIG9, "-o", folder / "fig9.h5", "--force"
     usual, more = peak_megabytes(*arguments), peak_megabytes(*arguments, "--runs", 5000)
@@ -90,6 +110,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         start_up(Path(name))
         growth()
+        features()
         memory(Path(name))
         paper(Path(name))
 

@@ -25,6 +25,7 @@ def draw_all(folder: Path, results: dict[int, Result], counts: complexity.Counts
     for number in (4, 5, 6, 9):
         with figure(number) as (axes,):
             curves.draw_traces(axes, results[number], "sinr")
+            axes.set_title("δ is the printed bound, and 2δ is fitted" if number == 4 else "")
     with figure(7) as (axes,):
         curves.draw_traces(axes, results[6], "bound")
     with figure(8, rows=2) as (pidb, rate):
@@ -39,6 +40,7 @@ def _draw_cost(axes: Axes, counts: complexity.Counts, fig6: Experiment, part: in
         axes.loglog(complexity.SIZES, cost, gid=entry, **style.curve(k, len(cost)))
     axes.set_xticks(complexity.SIZES, map(str, complexity.SIZES))
     axes.set_xticks([], minor=True)
+    axes.yaxis.set_major_formatter("{x:,.0f}")
     operation = ("additions", "multiplications")[part]
     axes.set(xlabel="Elements, m", ylabel=f"Complex {operation} per snapshot")
     style.legend(axes, curves.LEGEND)
