@@ -21,6 +21,7 @@ LOADING = 30.0  # ℓ, in multiples of the output's power
 CHANGE = 2.5  # a factor in the output's power that marks a new scene
 ITERATIONS = 24
 TOLERANCE = 1e-3  # stop once the cost cannot fall by more than this share
+IMPATIENCE = 4.0  # that share's growth with each iteration: the next update carries on
 
 
 def minimise(s: State, kappa: float, loading: float) -> None:
@@ -43,6 +44,7 @@ def minimise(s: State, kappa: float, loading: float) -> None:
         s.g -= alpha * project(s, s.z)
         previous, gg = gg, norm2(s.g)
         s.p = s.g + gg / previous * s.p
+        enough *= IMPATIENCE
     constrain(s)
 
 
