@@ -1,0 +1,83 @@
+"""Scenes, data and comparisons that several test files use."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from smcg_sim.algorithms.registry import BUILT_IN, name_of
+from smcg_sim.datasets import DATASETS
+
+ROOT = Path(__file__).parents[1]
+CONFIGS = ROOT / "configs"
+COMMAND = [sys.executable, "-m", "smcg_sim"]
+EVERY = [name_of(kind) for kind in BUILT_IN]
+SELECTIVE = ["sm-sg", "sm-ap", "sm-rls", "ds-cg", "sm-cg"]
+ANYWHERE = {"uniform": [0, 180], "guard": 10}
+
+
+def scene(algorithms, count=9, inr=30, snr=10, **more):
+    """The paper's usual scene, short unless told otherwise."""
+    return {
+        "runs": 12,
+        "snapshots": 200,
+        "snr_reference": "array",
+        "desired": {"snr_db": snr},
+        "interferers": [{"count": count, "inr_db": inr, "doa_deg": dict(ANYWHERE)}],
+        "algorithms": algorithms,
+    } | more
+
+
+def saved(settings, name="study.json"):
+    Path(name).write_text(json.dumps(settings))
+    return name
+
+
+def command(*arguments, status=0, environment=(), **options):
+    """Runs a command in a process of its own."""
+    done = subprocess.run(
+        [*COMMAND, *map(str, arguments)],
+        env=os.environ | dict(environment),
+        capture_output=True,
+        text=True,
+        timeout=200,
+        **options,
+    )
+    assert done.returncode == status, done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def assert_identical(first, second):
+    for name in DATASETS:
+        np.testing.assert_array_equal(getattr(first, name), getattr(second, name), name)
+
+
+def line_steering(m, doa_deg, spacing=0.5):
+    """Unit norm, with a row for each angle if there are several."""
+    phases = np.multiply.outer(np.cos(np.radians(doa_deg)), np.arange(m))
+    return np.exp(-2j * np.pi * spacing * phases) / np.sqrt(m)
+
+
+def gaussian(rng, *shape):
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] / np.sqrt(2)
+
+
+def received(m, count, jammers=(35, 125), inr=30, seed=0, look=80):
+    """BPSK snapshots at SNR 10 dB and noise power 0.1, with the desired source's steering vector."""
+    rng, A = np.random.default_rng(seed), line_steering(m, [look, *jammers])
+    amplitudes = [1] + [10 ** ((inr - 10) / 20)] * len(jammers)
+    symbols = rng.choice([-1.0, 1.0], (count, len(A))) * amplitudes
+    return symbols @ A + np.sqrt(0.1) * gaussian(rng, count, m), A[0]
+
+
+def submarine():
+    """Stoica and Moses' sonar recording. It has no licence, so it is not in the repository."""
+    path = os.environ.get("SMCG_SUBMARINE_MAT")
+    if not path:
+        pytest.skip("set SMCG_SUBMARINE_MAT to the absolute path of submarine.mat")
+    return Path(path)

@@ -1,0 +1,123 @@
+"""The result file: other programs open it, old ones stay readable, and bad ones are named."""
+
+import json
+import random
+import shutil
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from helpers import ROOT, assert_identical, received, scene
+from numpy.testing import assert_allclose, assert_array_equal
+
+import smcg_sim
+from smcg_sim import InputError
+
+LABEL = "SM-CG λ=0.9"
+SWEEP = {"snr_db": {"set": "desired.snr_db", "values": [0, 10, 20]}}
+VERSION_1 = ROOT / "tests" / "format_1"
+
+
+@pytest.fixture
+def result():
+    return smcg_sim.run(scene(["rls", {"type": "sm-cg", "label": LABEL}], sweep=SWEEP), "out.h5")
+
+
+def needs(program):
+    return pytest.mark.skipif(not shutil.which(program), reason=f"{program} is not installed")
+
+
+def test_h5py_sees_named_axes(result):
+    with h5py.File("out.h5") as file:
+        axes = [dimension[0].name for dimension in file["sinr_db"].dims]
+        assert axes == ["/snr_db", "/algorithm", "/snapshot"]
+        assert_array_equal(file["sinr_db"], result.sinr_db)
+        assert_array_equal(file["snapshot"], range(1, 201))
+        assert np.isnan(file["bound"][:, 0]).all() and (file["bound"][:, 1] > 0).all()
+        assert json.loads(file["scenario"][()])["algorithms"][1]["eta"] == 0.5
+        assert json.loads(file["provenance"][()])["software"]["smcg-sim"] == smcg_sim.__version__
+    assert smcg_sim.load("out.h5").algorithm == ["rls", LABEL]
+
+
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_xarray_opens_it(result, engine):
+    with xarray.open_dataset("out.h5", engine=engine) as opened:
+        for name, expected in result.to_xarray().items():
+            assert opened[name].dims == expected.dims
+            assert_array_equal(opened[name], expected)
+        assert_array_equal(opened.sinr_db.sel(snr_db=10, snapshot=200), result.sinr_db[1, :, -1])
+
+
+@needs("h5dump")
+def test_h5dump_opens_it(result):
+    subprocess.run(["h5dump", "out.h5"], check=True, capture_output=True)
+    subprocess.run(
+        ["h5dump", "-d", "sinr_db", "-b", "LE", "-o", "raw", "out.h5"],
+        check=True,
+        capture_output=True,
+    )
+    assert_array_equal(np.fromfile("raw"), result.sinr_db.ravel())
+
+
+@needs("octave")
+def test_octave_opens_it_and_what_apply_writes(result, cli):
+    np.save("data.npy", received(4, 100)[0])
+    cli("apply", "data.npy", "--doa-deg", 80, "-o", "applied.h5")
+    script = """r = load('out.h5'); a = load('applied.h5'); s = jsondecode(r.scenario);
+        printf('%.17g ', r.sinr_db(200, 2, 3), s.runs, a.output_imag(100), r.algorithm(1, 1));"""
+    done = subprocess.run(
+        ["octave", "--no-gui", "--quiet", "--eval", script], capture_output=True, text=True
+    )
+    with h5py.File("applied.h5") as file:
+        expected = [result.sinr_db[2, 1, 199], 12, file["output_imag"][0, 99], ord("r")]
+    assert list(map(float, done.stdout.split())) == expected, done.stderr
+    assert "warning" not in done.stderr
+
+
+def test_format_version_1_loads_whole(cli):
+    old = smcg_sim.load(VERSION_1 / "result.h5")
+    assert old.algorithm == ["rls", LABEL] and old.sweep["snr_db"].tolist() == [0, 10]
+    with h5py.File(VERSION_1 / "result.h5") as file:
+        for name in old.to_xarray().data_vars:
+            assert_array_equal(getattr(old, name), file[name])
+    assert_allclose(smcg_sim.run(old).sinr_db, old.sinr_db, atol=1e-6)
+    for name in ("result", "applied"):
+        assert cli("show", VERSION_1 / f"{name}.h5").stdout == (
+            VERSION_1 / f"{name}.txt"
+        ).read_text("utf-8")
+        cli("plot", VERSION_1 / f"{name}.h5", "-o", f"{name}.png")
+
+
+@pytest.mark.parametrize("command", ["show", "plot"])
+def test_a_file_that_cannot_be_read_is_named_with_the_cause(result, cli, command):
+    whole = Path("out.h5").read_bytes()
+    Path("cut.h5").write_bytes(whole[: len(whole) // 2])
+    Path("text.h5").write_text("runs: 5")
+    with h5py.File("foreign.h5", "w") as file:
+        file["sinr_db"] = [1, 2]
+    with h5py.File("out.h5", "r+") as file:
+        file["format_version"][()] = 2
+    causes = {
+        "cut": "cut short",
+        "text": "not an HDF5",
+        "foreign": "did not write",
+        "out": "upgrade",
+    }
+    for name, cause in (causes | {"absent": "no such file"}).items():
+        assert cause in cli(command, f"{name}.h5", status=2).stderr
+
+
+def test_a_changed_byte_in_the_data_is_noticed(result):
+    whole, rng = Path("out.h5").read_bytes(), random.Random(0)
+    with h5py.File("out.h5") as file:
+        chunk = file["sinr_db"].id.get_chunk_info(0)
+    for _ in range(30):
+        damaged = bytearray(whole)
+        damaged[chunk.byte_offset + rng.randrange(chunk.size)] ^= 0x55
+        Path("damaged.h5").write_bytes(damaged)
+        with pytest.raises(InputError, match="damaged"):
+            smcg_sim.load("damaged.h5")
+    assert_identical(smcg_sim.load("out.h5"), result)
