@@ -61,7 +61,6 @@ class Settings(BaseModel):
         frozen=True,
         allow_inf_nan=False,
         coerce_numbers_to_str=True,
-        defer_build=True,
     )
 
     def filled(self) -> dict[str, Any]:
@@ -134,7 +133,6 @@ class OneOf:
     def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
         forms: list[Any] = [{"enum": list(self.table)}]
         for name, settings in self.table.items():
-            settings.model_rebuild()
             form = handler(settings.__pydantic_core_schema__)
             named = {
                 "properties": {"type": {"const": name}},

@@ -68,7 +68,7 @@ def gaussian(rng, *shape):
 
 
 def received(m, count, jammers=(35, 125), inr=30, seed=0, look=80):
-    """BPSK snapshots at SNR 10 dB and noise power 0.1, with the desired source's steering vector."""
+    """BPSK snapshots at SNR 10 dB and noise power 0.1, and the desired steering vector."""
     rng, A = np.random.default_rng(seed), line_steering(m, [look, *jammers])
     amplitudes = [1] + [10 ** ((inr - 10) / 20)] * len(jammers)
     symbols = rng.choice([-1.0, 1.0], (count, len(A))) * amplitudes

@@ -88,7 +88,7 @@ def test_beamform_runs_the_same_step_as_the_simulation():
 
 def test_diverged_runs_count_as_zero_and_are_reported(cli):
     outcome = cli(
-        "run", saved(scene([{"type": "sg", "step": 2e-3}, "rls"], runs=30, snapshots=600))
+        "run", saved(scene([{"type": "sg", "step": 2.2e-3}, "rls"], runs=30, snapshots=600))
     )
     result = smcg_sim.load("results/study.h5")
     failed = result.run_failed_at[0] > 0

@@ -38,7 +38,7 @@ def mat73(name):
 def sigmf_pair(name, datatype="ci16_le", part="<i2"):
     data = Path(name).with_suffix(".sigmf-data")
     PARTS.astype(part).tofile(data)
-    about = {"core:datatype": datatype, "core:num_channels": 4}
+    about = {"core:datatype": datatype, "core:num_channels": 4, "core:version": "1.2.0"}
     recording = sigmf.SigMFFile(data_file=data, global_info=about)
     recording.add_capture(0)
     recording.tofile(name, toarchive=name.endswith(".sigmf"))

@@ -40,7 +40,6 @@ def register(kind: Kind) -> Kind:
         )
     if kind.update is Algorithm.update:
         raise InputError(f"{kind.__name__} would never adapt: give it  def update(s, x)")
-    kind.model_rebuild()
     ALGORITHMS[canonical(name)] = kind
     return kind
 
