@@ -16,7 +16,7 @@ from smcg_sim.algorithms.registry import ALGORITHMS, ANY_ALGORITHM
 from smcg_sim.kernels.layout import pack, unpack
 
 MILLION, POOL = 1_000_000, 20_000
-PATIENT = "SMCG_LONG_TESTS" in os.environ  # a million snapshots of 256 elements take ten minutes
+PATIENT = "SMCG_LONG_TESTS" in os.environ  # a million snapshots of 256 elements take many minutes
 
 # name -> elements, jammers, INR and snapshots. The look direction is 80°.
 CONDITIONS = {

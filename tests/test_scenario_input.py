@@ -122,6 +122,11 @@ def test_a_mistake_gets_its_line_and_what_to_write(cli, content, line, advice):
     assert [path.name for path in Path().iterdir()] == ["study.yaml"]
 
 
+def test_an_accent_is_the_same_however_it_is_encoded():
+    filled = meaning(edited("type: sg", "type: sg\n    label: e\u0301tude"))
+    assert filled["algorithms"][0]["label"] == "\u00e9tude"
+
+
 def test_every_error_comes_at_once():
     with pytest.raises(InputError) as caught:
         meaning(edited("1000", "-1", "bpsk", "psk", "start: 100", "start: 999", "0.001", "small"))
@@ -213,7 +218,9 @@ def test_the_published_schema_is_current_and_fits_the_bundled_scenarios(cli):
     def outline(text):  # pydantic's versions lay the same schema out differently
         facts = ("title", "description", "default", "minimum", "maximum")
         return {
-            line.strip(" ,") for line in text.splitlines() if line.strip(' "').startswith(facts)
+            line.strip(" ,").removesuffix(".0")
+            for line in text.splitlines()
+            if line.strip(' "').startswith(facts)
         }
 
     published = (ROOT / "docs" / "scenario.schema.json").read_text()

@@ -1,5 +1,6 @@
 """What an algorithm is: validated parameters, an initial state, and hooks on that state."""
 
+import unicodedata
 from typing import Annotated, Any
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -46,8 +47,8 @@ class Algorithm(Settings):
     @field_validator("label")
     @classmethod
     def _distinct_label(cls, label: str, info: ValidationInfo) -> str:
-        label = " ".join(label.split()) or info.data.get("type", "")
-        if not label.isprintable():
+        label = " ".join(unicodedata.normalize("NFC", label).split()) or info.data.get("type", "")
+        if any(unicodedata.category(character) in ("Cc", "Cs") for character in label):
             raise ValueError("it has a character that cannot be printed; remove that")
         if (taken := known(info, "labels")) is not None:
             if label in taken:
