@@ -17,4 +17,5 @@ DATASETS: dict[str, tuple[tuple[str, ...], str]] = {
     "run_failed_at": (PER_RUN, "snapshot at which each run diverged, or 0"),
     "sums": (("sum_row", "snapshot"), "running sums that let more runs be added"),
 }
-RESERVED = {*DATASETS, *TRACE, *PER_RUN, "sum_row", "scenario", "provenance", "format_version"}
+SCALARS = ("scenario", "provenance", "format_version", "checksum")
+RESERVED = {*DATASETS, *TRACE, *PER_RUN, *SCALARS, "sum_row"}

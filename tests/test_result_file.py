@@ -110,14 +110,18 @@ def test_a_file_that_cannot_be_read_is_named_with_the_cause(result, cli, command
         assert cause in cli(command, f"{name}.h5", status=2).stderr
 
 
-def test_a_changed_byte_in_the_data_is_noticed(result):
-    whole, rng = Path("out.h5").read_bytes(), random.Random(0)
-    with h5py.File("out.h5") as file:
-        chunk = file["sinr_db"].id.get_chunk_info(0)
-    for _ in range(30):
+def test_damage_never_gives_other_numbers():
+    path, rng, refused = VERSION_1 / "result.h5", random.Random(1), 0
+    whole, expected = path.read_bytes(), smcg_sim.load(path)
+    for _ in range(400):
         damaged = bytearray(whole)
-        damaged[chunk.byte_offset + rng.randrange(chunk.size)] ^= 0x55
+        damaged[rng.randrange(len(whole))] = rng.randrange(256)
         Path("damaged.h5").write_bytes(damaged)
-        with pytest.raises(InputError, match="damaged"):
-            smcg_sim.load("damaged.h5")
-    assert_identical(smcg_sim.load("out.h5"), result)
+        try:
+            loaded = smcg_sim.load("damaged.h5")
+        except InputError:
+            refused += 1
+        else:
+            assert_identical(loaded, expected)
+            assert loaded.scenario == expected.scenario
+    assert refused

@@ -1,7 +1,9 @@
 """A Result to and from its file."""
 
 import io
+import json
 import os
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,7 @@ def save(result: Result, path: Path, keep_old: bool) -> None:
     }
     image = io.BytesIO()  # HDF5 does not recover from a failed write, so it never sees the disk
     with hdf5.creating(image, documents, axes) as file:
+        file["checksum"] = np.int64(_checksum(result))
         for name, (own_axes, meaning) in DATASETS.items():
             hdf5.add(file, name, [*result.sweep, *own_axes], meaning, data=getattr(result, name))
     with replacing(path, keep_old) as target:
@@ -56,9 +59,14 @@ def load(path: str | os.PathLike[str]) -> Result:
             for name, (axes, _) in DATASETS.items()
         }
         result = Result(scenario, provenance, sweep, **arrays)
-        if (
-            list(hdf5.text(result.algorithm)) != list(file["algorithm"])
-            or not {"name", "constraints"} <= scenario.keys()
-        ):
-            raise ValueError("its scenario does not match its arrays")
+        if _checksum(result) != file["checksum"][()]:
+            raise ValueError("its contents do not match their checksum")
         return result
+
+
+def _checksum(result: Result) -> int:
+    """HDF5 reads zeros where the index of a dataset's chunks is damaged, and says nothing."""
+    crc = zlib.crc32(json.dumps([result.scenario, result.provenance]).encode())
+    for values in (*result.sweep.values(), *(getattr(result, name) for name in DATASETS)):
+        crc = zlib.crc32(np.ascontiguousarray(values, "<f8").data, crc)
+    return crc

@@ -2,7 +2,7 @@
 
 FILE_BYTES = 256 * 1024
 NESTING = 20
-VALUES = 100_000  # in a file, with its aliases expanded
+VALUES = 20_000  # in a file, with its aliases expanded
 ELEMENTS = 1024
 SOURCES = 1000
 ALGORITHMS = 200
