@@ -3,12 +3,17 @@
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from harness import FIG9, command, fastest, heading, peak_megabytes, report
 
 # isort: split
+from kernels import Bench
+
 import smcg_sim
 
 
@@ -47,9 +52,17 @@ def start_up(folder: Path) -> None:
     )
 
 
+def bare_kernels(loops: list[Callable[[], None]]) -> None:
+    """A fixed amount of compiled work, shared among threads that have nothing in common."""
+    with ThreadPoolExecutor(len(loops)) as pool:
+        list(pool.map(lambda loop: [loop() for _ in range(800 // len(loops))], loops))
+
+
 def growth() -> None:
-    run = partial(smcg_sim.run, FIG9)
-    times = fastest({workers: partial(run, workers=workers) for workers in (1, 2)}, 4)
+    run, loops = partial(smcg_sim.run, FIG9), [Bench(16, 20_000).loop("cg") for _ in range(2)]
+    jobs: dict[Any, Any] = {workers: partial(run, workers=workers) for workers in (1, 2)}
+    times = fastest(jobs | {f"bare {n}": partial(bare_kernels, loops[:n]) for n in (1, 2)}, 8)
+    report("The machine's own gain from a second core", times["bare 1"] / times["bare 2"], "")
     report(
         "fig9: one worker's time over two's",
         times[1] / times[2],
@@ -85,7 +98,7 @@ def features() -> None:
         "moving interferers": {"interferers[*].deg_per_snapshot": 1e-4},
     }
     run = partial(smcg_sim.run, FIG9, runs=40, workers=1)
-    times = fastest({name: partial(run, overrides=own) for name, own in settings.items()}, 5)
+    times = fastest({name: partial(run, overrides=own) for name, own in settings.items()}, 8)
     plain = times.pop("plain")
     for name, time in times.items():
         report(f"fig9 with {name}, over plain", time / plain, f"{time:.2f} and {plain:.2f} s")

@@ -135,7 +135,9 @@ def test_init_lists_and_copies_but_never_overwrites(cli):
     assert "did you mean mismatch" in cli("init", "mismach", status=2).stderr
 
 
-@pytest.mark.parametrize("name", ["van_trees", "mismatch", "moving_jammers", "circular_array"])
+@pytest.mark.parametrize(
+    "name", ["van_trees", "mismatch", "moving_jammers", "strong_jammers", "circular_array"]
+)
 def test_the_bundled_studies_run(name):
     result = smcg_sim.run(CONFIGS / f"{name}.yaml", runs=4)
     assert not result.run_failed_at.any()

@@ -1,5 +1,7 @@
 """The group of commands, and how each of them ends."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -48,6 +50,9 @@ class Commands(click.Group):
 @click.version_option(__version__)
 def main() -> None:
     """Simulate adaptive LCMV beamformers, or run them on a recording."""
+    # Importing Numba makes many objects and no garbage, and searching them slows a small run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     log.handlers, log.propagate = [Notices()], False
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
