@@ -67,7 +67,7 @@ def apply(
         bank = Bank(a, [*job.algorithms, ANY_ALGORITHM.choose("das")], job.noise_power, live)
         settings, plugins = _settings(job, recording), plugins_among(job.algorithms)
         positions = job.array.coordinates() if has_geometry else np.full((len(a), 3), np.nan)
-        style: Any = {"unit": " snapshots", "unit_scale": True, "delay": 1}
+        style: Any = {"unit": " snapshots", "unit_scale": True, "leave": False}
         with (
             exclusive(output),
             replacing(output, keep_old=not force) as target,
