@@ -65,7 +65,7 @@ class Cg(Conjugate):
     @staticmethod
     def update(s: State, x: Snapshot) -> None:
         forget_and_absorb(s, x.r)
-        descend(s, dot(s.p, s.t) - s.eta * dot(s.p, s.g))
+        descend(s, dot(s.p, s.t - s.eta * s.g))
 
 
 class DsCg(Conjugate, SetMembership):
