@@ -129,6 +129,17 @@ def test_no_step_is_taken_along_the_steering_vector(name):
     assert_allclose(out.weights, a, atol=1e-15)
 
 
+@pytest.mark.parametrize("name", ["cg", "ds-cg", "sm-cg"])
+def test_a_direction_that_has_vanished_restarts(name):
+    snapshots, a = received(4, 3000, look=90)
+    own = start(ANY_ALGORITHM.choose({"type": name, "loading": 3}), Setup(a.real + 0j, 0.1, None))
+    own.advance(pack(a.real[np.newaxis] + 0j), Trace.empty(1, 4))  # along a, so that g is along p
+    assert abs(own.inspect().p).max() < 1e-15
+    trace = Trace.empty(3000, 4)
+    own.advance(pack(snapshots), trace)
+    assert np.mean(abs(trace.output[-500:]) ** 2) < 1.3  # the jammers are gone
+
+
 @pytest.mark.parametrize("factor", [1e-6, 3e4, 2.0**-20, 2.0**15])
 @pytest.mark.parametrize("name", EVERY)
 def test_defaults_follow_the_scale_of_the_data(name, factor):

@@ -11,7 +11,7 @@ from pydantic import Field
 from smcg_sim.algorithms.base import Forgetting, Loaded, Order, SetMembership
 from smcg_sim.algorithms.records import Setup, Snapshot
 from smcg_sim.algorithms.steps import loading_to_add, slide
-from smcg_sim.kernels.primitives import Vector, abs2, dot, norm2, outer
+from smcg_sim.kernels.primitives import Vector, abs2, dot, outer
 from smcg_sim.kernels.state import State
 
 UNDERFLOW = 1e-250
@@ -40,13 +40,11 @@ def forget_and_absorb(s: State, r: Vector) -> None:
 def descend(s: State, numerator: complex) -> None:
     """Step along p by α = numerator / pᴴRp."""
     pz = dot(s.p, s.z).real
-    inverse = 1 / pz if pz > UNDERFLOW else 0.0
+    inverse = 1 / pz if pz > UNDERFLOW else 0.0  # a direction that has vanished restarts from g
     alpha = numerator * inverse
     s.v += alpha * s.p  # (10)
     s.g = s.t - alpha * s.z  # (11)
     s.p = s.g - dot(s.z, s.g) * inverse * s.p  # (15), (16)
-    if norm2(s.p) <= 1e-24 * norm2(s.g):  # the direction has vanished
-        s.p = s.g
     s.w = s.gain / dot(s.a, s.v) * s.v  # (9)
 
 

@@ -4,7 +4,6 @@ The first axis of each array is the run. It has length 1 where nothing is drawn.
 """
 
 from enum import IntEnum
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,7 +35,7 @@ def scenes_in(scenario: Scenario) -> list[slice]:
 
 def side_by_side(parts: list[Any]) -> Any:
     runs = max(map(len, parts))
-    return np.concatenate([np.broadcast_to(part, (runs, part.shape[1])) for part in parts], axis=1)
+    return np.concatenate([part.repeat(runs // len(part), axis=0) for part in parts], axis=1)
 
 
 class World:
@@ -50,7 +49,7 @@ class World:
 
     def _draw(self, setting: Any, count: int, *labels: int, desired: Any = None) -> Real:
         if not isinstance(setting, Uniform | Normal):
-            return np.broadcast_to(np.asarray(setting, float), (1, count))
+            return np.full((1, count), setting, float)
         keys = streams.substream(self.keys, *labels)
         if isinstance(setting, Normal):
             return setting.normal * streams.normal(keys, count)
@@ -72,7 +71,11 @@ class World:
             keys.append(streams.words(streams.substream(self.keys, Purpose.SYMBOLS, g), count))
         self.doa, self.elevation = side_by_side(doa), side_by_side(elevation)
         self.symbol_keys = side_by_side(keys)
-        each, end = partial(np.repeat, repeats=counts), scenario.snapshots
+        end = scenario.snapshots
+
+        def each(by_group: list[Any]) -> Any:
+            return np.array(by_group).repeat(counts)
+
         self.speed = each([g.deg_per_snapshot for g in groups])
         self.modulation = each([g.modulation or scenario.modulation for g in groups])
         self.start = each([0, *(g.start for g in interferers)])

@@ -13,7 +13,7 @@ def path_lengths(
 ) -> NDArray[np.float64]:
     """p·u for each element: (..., m), in wavelengths."""
     theta, phi = (np.radians(angle)[..., np.newaxis] for angle in (doa_deg, elevation_deg))
-    x, y, z = np.moveaxis(positions, -1, 0)
+    x, y, z = (positions[..., axis] for axis in range(3))
     return x * (np.cos(phi) * np.cos(theta)) + y * (np.cos(phi) * np.sin(theta)) + z * np.sin(phi)
 
 
