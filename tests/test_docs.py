@@ -44,7 +44,7 @@ def test_python_and_octave_examples(page):
         printed = subprocess.check_output(
             ["octave", "--no-gui", "--quiet", "--eval", script], text=True
         )
-        assert f"{names['last']:.4f}" in printed
+        assert f"{names['last']:.5g}" in printed
 
 
 def test_the_example_scenario():
