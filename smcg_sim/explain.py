@@ -17,8 +17,11 @@ HABITS = [
         r"write a list, or in a sweep {start: \1, stop: \3, step: \2}",
     ),
     (rf"\[?({N}) *: *({N})\]?", r"write a list, or in a sweep {start: \1, stop: \2, step: 1}"),
-    (r"([-+]?\d{1,3}),(\d{3})", r"write \1\2, or \1.\2 if the comma is a decimal mark"),
-    (r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)", r"write the decimal mark as a point: \1.\2"),
+    (r"([-+]?\d{1,3}),(\d{3})", r"write \1\2, \1.\2 or the list [\1, \2], whichever you mean"),
+    (
+        r"([-+]?\d+),(\d+(?:[eE][-+]?\d+)?)",
+        r"write the decimal mark as a point, \1.\2, or a list as [\1, \2]",
+    ),
     (rf"({N}) *%", r"write the share as a number from 0 to 1: \1e-2"),
     (rf"({N}) *(?:dB|deg\w*|°|º|λ|lambda|wavelengths?)", r"write the number without its unit: \1"),
     (r"[-+]?\.?(?:nan|inf|infinity)", "write a finite number"),

@@ -61,6 +61,19 @@ def test_bad_arguments_are_explained(steering, algorithm, advice):
         beamform(received(4, 10)[0], steering, algorithm)
 
 
+@pytest.mark.parametrize(
+    ("first", "algorithm", "warned"),
+    [(1e-3, "cg", True), (1, "cg", False), (1e-3, {"type": "cg", "loading": 100}, False)],
+)
+def test_a_quiet_start_that_spoils_the_default_loading_is_warned_of(
+    caplog, first, algorithm, warned
+):
+    snapshots, a = received(4, 500)
+    snapshots[0] *= first
+    beamform(snapshots, a, algorithm)
+    assert ("Set loading to about" in caplog.text) == warned
+
+
 def test_divergence_is_reported(caplog):
     out = beamform(*received(4, 500), {"type": "sg", "step": 10})
     assert np.isfinite(out.output[0]) and np.isnan(out.output[-1]) and "diverged" in caplog.text

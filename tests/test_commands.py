@@ -102,7 +102,7 @@ def test_a_sweep_is_drawn_against_its_setting_unless_a_point_is_chosen(cli, view
 
 def test_replay_prints_angles_and_writes_the_pattern_and_the_data(result, cli):
     printed = cli("replay", "out.h5", "--snapshot", 150, "-o", "a.svg", "-o", "a.h5").stdout
-    run = smcg_sim.replay(result)
+    run = smcg_sim.replay("out.h5")
     assert (
         f"Run {result.run_sinr_db[0].argmin()}," in printed
         and f"{run.doa_deg[0, 1]:.2f}" in printed
@@ -112,6 +112,7 @@ def test_replay_prints_angles_and_writes_the_pattern_and_the_data(result, cli):
         assert_array_equal(file["weights_imag"], run.weights.imag)
     response = abs(run.weights[:, 149].conj() @ line_steering(16, [90, 50]).T)
     assert_allclose(run.beampattern([90, 50], 150), 20 * np.log10(response), atol=1e-9)
+    assert "`replay` wrote this" in cli("plot", "a.h5", status=2).stderr
     assert "from 0 to 11" in cli("replay", "out.h5", "--run", 12, status=2).stderr
 
 

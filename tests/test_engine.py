@@ -1,6 +1,7 @@
 """What a result may and may not depend on, and how it reports trouble."""
 
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,7 +108,8 @@ def test_a_result_in_which_every_run_failed_can_be_shown_and_drawn(cli):
     cli("run", saved(scene([{"type": "sg", "step": 10}])), "-o", "bad.h5")
     assert smcg_sim.load("bad.h5").sinr_db[0, -1] == -np.inf
     assert "-inf" in cli("show", "bad.h5", "--percentiles", "50").stdout
-    cli("plot", "bad.h5")
+    cli("plot", "bad.h5", "-o", "bad.svg")
+    assert "12 runs diverged" in Path("bad.svg").read_text("utf-8")
 
 
 @pytest.mark.parametrize(("snr", "warning"), [(20, "updates on"), (0, "has stalled"), (10, None)])

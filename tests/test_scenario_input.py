@@ -163,6 +163,8 @@ def test_overrides_share_one_grammar(cli):
         ("algorithms[*].nothing=3", "nothing in algorithms matches"),
         ("desired.snr_db=10 dB", "without its unit"),
         ("desired.snr_db", "PATH=VALUE"),
+        ("desired.snr_db=30", "the sweep sets this"),
+        ("interferers[0].doa_deg=40,120", "[40, 120]"),
     ],
 )
 def test_a_bad_override_is_explained(cli, change, advice):

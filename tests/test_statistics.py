@@ -40,6 +40,7 @@ def test_pairing_narrows_the_interval():
 def test_percentiles_are_those_of_the_runs():
     result = smcg_sim.run(scene(["rls", "sg"], runs=21))
     assert_allclose(result.percentiles([0, 50, 100]), np.sort(result.run_sinr_db)[:, [0, 10, 20]])
+    assert_allclose(result.percentiles(50)[:, 0], np.median(result.run_sinr_db, axis=1))
 
 
 def test_steady_state_and_convergence_are_per_scene():

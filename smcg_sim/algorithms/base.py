@@ -77,9 +77,12 @@ class Loaded(Algorithm):
     loading: float = Field(100.0, gt=0, description="ℓ in R(0) = ℓI")
 
     def initial_loading(self, setup: Setup) -> float:
-        if setup.data_power is None or "loading" in self.model_fields_set:
-            return self.loading
-        return 4 * setup.data_power
+        return 4 * setup.data_power if setup.data_power and follows_data(self) else self.loading
+
+
+def follows_data(algorithm: Algorithm) -> bool:
+    """Whether, on recorded data, its loading comes from the first snapshot."""
+    return isinstance(algorithm, Loaded) and "loading" not in algorithm.model_fields_set
 
 
 class Clipped(SetMembership):

@@ -1,5 +1,6 @@
 """Users' own algorithms: registering them, loading them from a file, and telling them apart."""
 
+import difflib
 import hashlib
 import re
 import sys
@@ -40,6 +41,10 @@ def register(kind: Kind) -> Kind:
         )
     if kind.update is Algorithm.update:
         raise InputError(f"{kind.__name__} would never adapt: give it  def update(s, x)")
+    own = [key for key, member in vars(kind).items() if isinstance(member, staticmethod)]
+    for hook in {"observe", "check", "update"} - vars(kind).keys():
+        for misspelt in difflib.get_close_matches(hook, own, cutoff=0.8):
+            raise InputError(f"{misspelt} is no hook, and would never run; did you mean {hook}?")
     ALGORITHMS[canonical(name)] = kind
     return kind
 

@@ -32,10 +32,17 @@ def verify(algorithm: Algorithm, setup: Setup) -> None:
     power = setup.data_power or 4.0
     normals = np.random.default_rng(0).standard_normal((2, SNAPSHOTS, 2 * setup.elements))
     snapshots, jitter = np.sqrt(power / 2) * normals.view(complex)
-    watched = hooks | {name: _leaving_weights(hooks[name]) for name in ("observe", "check")}
+    watched = hooks | {name: _watched(name, hooks[name]) for name in ("observe", "check")}
     with pointing_at_user_code():
-        plain, nudged = (
-            interpret(algorithm, setup, r, watched) for r in (snapshots, snapshots + 1e-15 * jitter)
+        plain, again, nudged = (
+            interpret(algorithm, setup, r, watched)
+            for r in (snapshots, snapshots, snapshots + 1e-15 * jitter)
+        )
+    if not np.array_equal(plain.output, again.output, equal_nan=True):
+        raise _at(
+            hooks["update"],
+            f"{algorithm.type} gives two answers for the same snapshots, so its results could not "
+            "be repeated. Draw random numbers only in init, from np.random.default_rng(0).",
         )
     trace = Trace.empty(SNAPSHOTS, setup.elements)
     try:
@@ -47,10 +54,9 @@ def verify(algorithm: Algorithm, setup: Setup) -> None:
     if abs(trace.output - plain.output)[:count].max() > allowed:
         raise _at(
             hooks["update"],
-            f"{algorithm.type} gives one answer compiled and another as plain Python. Compiled, "
-            "a vector "
-            "expression is worked out where it is used: keep one in the state, "
-            "not in a local variable.",
+            f"{algorithm.type} gives one answer compiled and another as plain Python. Compiled, a "
+            "vector expression passed to a function is worked out where that uses it: keep it in "
+            "the state.",
         )
 
 
@@ -71,11 +77,13 @@ def _check_definitions(algorithm: Algorithm, setup: Setup) -> None:
         raise _at(type(algorithm).init, str(error)) from None
 
 
-def _leaving_weights(hook: Callable[..., Any]) -> Callable[..., Any]:
+def _watched(name: str, hook: Callable[..., Any]) -> Callable[..., Any]:
     def watched(s: State, x: Any) -> Any:
         before, answer = s.w.copy(), hook(s, x)
         if (s.w != before).any():
             raise _at(hook, "only update may change s.w; move that there")
+        if name == "check" and answer is None:
+            raise _at(hook, "check returned nothing; end it with return True or return False")
         return answer
 
     return watched
@@ -98,7 +106,9 @@ def _explain(error: Exception, fallback: Any) -> str:
     if cause.startswith("No implementation"):
         cause = f"there is no {lines[1].lstrip('> ')}"
         cause = re.sub(r"State\(.*?\)", "state", cause)
-    cause = f"this cannot be compiled: {cause[:200]}"
+        if "complex" in cause and re.search("outer|hermitian", cause):
+            cause += "; a factor on a matrix must be real, so take .real"
+    cause = f"this cannot be compiled: {cause[:250]}"
     for file, line in re.findall(r'File "(.+?)", line (\d+)', text):
         if os.path.exists(file) and is_the_users(os.path.abspath(file)):
             return (

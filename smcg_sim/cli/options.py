@@ -54,7 +54,7 @@ overrides = click.option(
     multiple=True,
     callback=_overrides,
     metavar="PATH=VALUE",
-    help="Change a setting, as in desired.snr_db=20 or 'algorithms[*].loading=10'.",
+    help="Change a setting, as in array.elements=8 or 'algorithms[*].loading=10'.",
 )
 runs = click.option("--runs", metavar="N", help="The number of runs, in place of the scenario's.")
 workers = click.option(

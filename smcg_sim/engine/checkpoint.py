@@ -52,8 +52,11 @@ class Checkpoint:
             for name, values in tally.stored().items()
         }
         if arrays:
-            with replacing(self.path) as file:
-                np.savez(file, **arrays)
+            # Not np.savez: in NumPy 2.0 it leaves its archive open when the disk is full.
+            with replacing(self.path) as file, zipfile.ZipFile(file, "w") as archive:
+                for name, values in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        np.save(member, values)
         self._cost = time.monotonic() - began
         self._due = time.monotonic() + max(INTERVAL, self._cost / SHARE)
 

@@ -1,6 +1,7 @@
 """One run of a result again, with everything that the averages leave out."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Literal
 
 import numpy as np
@@ -16,23 +17,25 @@ from smcg_sim.results.points import single_point
 from smcg_sim.results.replayed import Replay
 from smcg_sim.results.result import Result
 from smcg_sim.results.statistics import Array, decibels
+from smcg_sim.results.store import load
 
 RANKS = {"worst": 0.0, "median": 0.5, "best": 1.0}
 MOST_WEIGHTS = 2 * 10**8
 
 
 def replay(
-    result: Result,
+    result: Result | str | PathLike[str],
     run: int | Literal["worst", "median", "best"] = "worst",
     *,
     algorithm: str | None = None,
     at: Mapping[str, float] | None = None,
 ) -> Replay:
-    """Run one run of a result again.
+    """Run one run of a result, or of its file, again.
 
     run: its number from 0, or its rank by the steady state of `algorithm` (by default the first).
     at: the sweep point, as in {"snr_db": 10}.
     """
+    result = result if isinstance(result, Result) else load(result)
     study, index = Study.of(result), single_point(result, at or {})
     point = study.points[int(np.ravel_multi_index(index, study.scenario.shape)) if index else 0]
     number = _run_number(

@@ -45,6 +45,8 @@ def run(
     workers: threads to use, by default one for each core; with an executor, how many it has.
     executor: a concurrent.futures executor to use in place of threads, such as dask's.
     """
+    if not isinstance(overrides, Mapping | None):
+        raise InputError('overrides is a dict of values by path, as in {"desired.snr_db": 20}')
     study = Study.of(scenario, {**(overrides or {}), **({} if runs is None else {"runs": runs})})
     path = None if output is None else Path(output)
     return Runner(study, workers, executor, progress).run(path, force)

@@ -1,6 +1,5 @@
 """The compile policy: how plain Python functions become cached machine code."""
 
-import operator
 import pickle
 import threading
 from collections.abc import Iterator
@@ -9,63 +8,15 @@ from types import CellType, FunctionType, ModuleType
 from typing import Any
 
 import numba
-from numba.core import event, ir
-from numba.core.compiler import CompilerBase, DefaultPassBuilder
-from numba.core.compiler_machinery import FunctionPass, register_pass
-from numba.core.ir_utils import build_definitions
-from numba.core.untyped_passes import IRProcessing
+from numba.core import event
 
 from smcg_sim.errors import log
 from smcg_sim.kernels import sources
-from smcg_sim.kernels.fields import set_field
-from smcg_sim.kernels.operators import EXPRESSIONS, divide
+from smcg_sim.kernels.operators import EXPRESSIONS
+from smcg_sim.kernels.passes import Pipeline
 from smcg_sim.kernels.primitives import dot
 
 BUILT_IN = (dot, *EXPRESSIONS)
-
-
-@register_pass(mutates_CFG=False, analysis_only=False)
-class UseOwnOperations(FunctionPass):
-    """Turn `s.name = value` and `x / y` into calls of `set_field` and `divide`."""
-
-    _name = "smcg_sim_own_operations"
-
-    def __init__(self) -> None:
-        FunctionPass.__init__(self)
-
-    def run_pass(self, state: Any) -> bool:
-        for block in state.func_ir.blocks.values():
-            block.body = [new for old in block.body for new in self.rewrite(block.scope, old)]
-        state.func_ir._definitions = build_definitions(state.func_ir.blocks)
-        return True
-
-    @staticmethod
-    def rewrite(scope: Any, statement: Any) -> list[Any]:
-        place, emitted = statement.loc, []
-
-        def hold(value: Any) -> Any:
-            emitted.append(ir.Assign(value, scope.make_temp(place), place))
-            return emitted[-1].target
-
-        def call(function: Any, *arguments: Any) -> Any:
-            return ir.Expr.call(hold(ir.Global("own", function, place)), arguments, (), place)
-
-        value: Any = getattr(statement, "value", None)
-        if isinstance(statement, ir.SetAttr):
-            hold(call(set_field, statement.target, hold(ir.Const(statement.attr, place)), value))
-            return emitted
-        binary = isinstance(value, ir.Expr) and value.op in ("binop", "inplace_binop")
-        if binary and value.fn in (operator.truediv, operator.itruediv):
-            statement.value = call(divide, value.lhs, value.rhs)
-        return [*emitted, statement]
-
-
-class Pipeline(CompilerBase):
-    def define_pipelines(self) -> list[Any]:
-        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        passes.add_pass_after(UseOwnOperations, IRProcessing)
-        passes.finalize()
-        return [passes]
 
 
 # Only `contract` of the fast-math flags: the others would remove the checks for NaN.

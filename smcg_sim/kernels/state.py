@@ -57,9 +57,10 @@ class State:
         vars(self)[name] = int(copy) if kind == "integer" else copy.view(self._array)[()]
 
     def __getattr__(self, name: str) -> Any:
-        known = vars(self).get("_kinds", ())
+        known = [key for key in vars(self).get("_kinds", ()) if not key.startswith("_")]
         raise AttributeError(
-            f"the state has no field {name}: return it from init, or {suggest(name, known)}"
+            f"the state has no field {name} ({suggest(name, known)}). To add it, return it from "
+            "init; a parameter that is text or None must become a number there."
         )
 
     def __setattr__(self, name: str, value: Any) -> None:

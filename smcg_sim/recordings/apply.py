@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from smcg_sim.algorithms.base import Loaded
+from smcg_sim.algorithms.base import follows_data
 from smcg_sim.algorithms.plugins import plugins_among
 from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.errors import InputError, log
@@ -63,7 +63,7 @@ def apply(
         has_geometry = a is None or "array" in job.model_fields_set
         job = job.sized(recording.channels)
         a = _steered(job) if a is None else a
-        covariance, live = _survey(recording)
+        covariance, live = _survey(recording, "check --dtype, " if hints.dtype else "")
         bank = Bank(a, [*job.algorithms, ANY_ALGORITHM.choose("das")], job.noise_power, live)
         settings, plugins = _settings(job, recording), plugins_among(job.algorithms)
         positions = job.array.coordinates() if has_geometry else np.full((len(a), 3), np.nan)
@@ -85,8 +85,8 @@ def apply(
 def _settings(job: Job, recording: Recording) -> dict[str, Any]:
     settings = job.filled()
     for own, algorithm in zip(settings["algorithms"], job.algorithms, strict=True):
-        if isinstance(algorithm, Loaded) and "loading" not in algorithm.model_fields_set:
-            own["loading"] = None  # it follows the data's power
+        if follows_data(algorithm):
+            own["loading"] = None
     return settings | {"recording": recording.path.name, "snapshots": recording.snapshots}
 
 
@@ -106,12 +106,12 @@ def _steered(job: Job) -> Complex:
     return steering(positions, job.doa_deg, job.elevation_deg) * np.sqrt(len(positions))
 
 
-def _survey(recording: Recording) -> tuple[Complex, Mask]:
+def _survey(recording: Recording, advice: str) -> tuple[Complex, Mask]:
     """The covariance and the live channels. This pass finds a bad sample before any work."""
     m, count = recording.channels, recording.snapshots
     covariance, mean, imaginary = np.zeros((m, m), complex), np.zeros(m, complex), False
     for first, block in recording.blocks():
-        refuse_non_finite(block, first, str(recording.path))
+        refuse_non_finite(block, first, str(recording.path), advice)
         with np.errstate(all="ignore"):
             covariance += block.T @ block.conj() / count
             mean += block.sum(axis=0) / count

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.algorithms.base import Algorithm
+from smcg_sim.algorithms.base import Algorithm, follows_data
 from smcg_sim.algorithms.compiled import Filter, Trace, chunk_length, start
 from smcg_sim.algorithms.loop import initial_values
 from smcg_sim.algorithms.records import Setup
@@ -18,6 +18,7 @@ from smcg_sim.results.diagnosis import divergence_hint
 
 Complex = NDArray[np.complex128]
 MOST_NOTICES = 10
+QUIET_START = 100  # a factor in power
 
 
 class Outputs(NamedTuple):
@@ -28,14 +29,14 @@ class Outputs(NamedTuple):
     bound: NDArray[np.float64]
 
 
-def refuse_non_finite(snapshots: Complex, first: int, place: str) -> None:
+def refuse_non_finite(snapshots: Complex, first: int, place: str, advice: str = "") -> None:
     if not np.isfinite(snapshots).all():
         snapshot, channel = np.argwhere(~np.isfinite(snapshots))[0]
         kind = "NaN" if np.isnan(snapshots[snapshot, channel]) else "infinite"
         raise InputError(
             f"{place}: the sample at snapshot {first + snapshot}, "
             f"channel {channel} (both counted from 0) is {kind}; "
-            "cut such snapshots out, or set them to zero, which the algorithms skip"
+            f"{advice}cut such snapshots out, or set them to zero, which the algorithms skip"
         )
 
 
@@ -49,6 +50,7 @@ class Bank:
     ) -> None:
         self.steering, self.algorithms, self.noise_power = steering, algorithms, noise_power
         self.seen, self.restarts = 0, 0
+        self._first_power: float | None = None  # while a default loading rests on it
         self.failed_at = np.zeros(len(algorithms), np.int64)
         self._watch = ChannelWatch(np.ones(len(steering), bool) if live is None else live)
         self._use(self._watch.live)
@@ -91,6 +93,7 @@ class Bank:
     def _advance(self, snapshots: Complex, span: slice, outputs: Outputs) -> None:
         data = snapshots if self.live.all() else snapshots[:, self.live]
         first = span.start if self._filters else self._start(data, span, outputs)
+        self._check_loading(data[first : span.stop])
         trace = self._trace
         for begin in range(first, span.stop, len(trace.output)):
             chunk = pack(data[begin : min(begin + len(trace.output), span.stop)])
@@ -114,7 +117,21 @@ class Bank:
                 self.steering[self.live], self.noise_power, float(np.mean(abs(data[first]) ** 2))
             )
             self._filters = [start(algorithm, setup) for algorithm in self.algorithms]
+            if any(map(follows_data, self.algorithms)):
+                self._first_power = setup.data_power
         return first
+
+    def _check_loading(self, data: Complex) -> None:
+        if self._first_power and data.size:
+            power = float(np.mean(data.real**2 + data.imag**2))
+            if power > QUIET_START * self._first_power:
+                log.warning(
+                    "The first snapshot is %.0f dB under later ones, so the default loading, which "
+                    "follows it, is too small. Set loading to about %.3g, or cut the start off.",
+                    10 * np.log10(power / self._first_power),
+                    4 * power,
+                )
+                self._first_power = None
 
     def _report(self, live: Mask, snapshot: int) -> None:
         self.restarts += 1

@@ -69,11 +69,12 @@ def _shown(result: Result, view: str, only: Sequence[str]) -> list[int]:
     return chosen
 
 
-def entry(label: str, rates: Any) -> str:
+def entry(label: str, rates: Any, failed: int = 0) -> str:
     low, high = (
         f"{100 * rate:.1f}".replace("100.0", "100") for rate in (np.min(rates), np.max(rates))
     )
-    return f"{label} ({low}%)" if low == high else f"{label} ({low}–{high}%)"
+    span = low if low == high else f"{low}–{high}"
+    return f"{label} ({span}%, {failed} runs diverged)" if failed else f"{label} ({span}%)"
 
 
 def _draw_optimum(axes: Axes, result: Result, x: Any, free: Any, constrained: Any) -> None:
@@ -107,7 +108,8 @@ def draw_traces(
     x, lowest = _binned(result.snapshot, scenes, bins)[0], []
     for n, k in enumerate(shown):
         at, look = (*point, k), style.curve(n if only else k, len(x))
-        look["gid"] = entry(result.algorithm[k], result.update_rate[at].mean())
+        failed = int(np.count_nonzero(result.run_failed_at[at]))
+        look["gid"] = entry(result.algorithm[k], result.update_rate[at].mean(), failed)
         if view == "sinr":
             mean, low, high = (
                 in_db(trace[at])
@@ -117,7 +119,8 @@ def draw_traces(
             axes.fill_between(
                 x, np.maximum(low, mean - 100), high, color=look["color"], alpha=0.2, linewidth=0
             )
-            lowest.append(mean[np.isfinite(mean)])
+            if not failed:  # one that diverges would squash the others
+                lowest.append(mean[np.isfinite(mean)])
         elif view == "updates":
             axes.plot(*_binned(100 * result.update_rate[at], scenes, bins), **look)
         else:
@@ -150,7 +153,9 @@ def draw_sweep(
 
     for n, k in enumerate(_shown(result, view, only)):
         look = style.curve(n if only else k, len(x))
-        look["gid"] = entry(result.algorithm[k], along("update_rate", k))
+        look["gid"] = entry(
+            result.algorithm[k], along("update_rate", k), along("failed_runs", k).sum()
+        )
         if view == "sinr":
             mean = along("sinr_db", k)
             axes.plot(x, mean, **look)

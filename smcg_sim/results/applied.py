@@ -136,7 +136,7 @@ def writing(
 
 def is_applied(path: Path) -> bool:
     with hdf5.opening(path) as file:
-        return "output_real" in file
+        return "settings" in file and "scenario" not in file
 
 
 def load(path: str | os.PathLike[str]) -> Applied:

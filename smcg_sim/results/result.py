@@ -80,13 +80,14 @@ class Result:
         """A row for each sweep point and algorithm, as `show` prints. It suits pandas.DataFrame."""
         return summarise(self)
 
-    def percentiles(self, levels: Sequence[float] = (5, 50, 95)) -> Array:
+    def percentiles(self, levels: float | Sequence[float] = (5, 50, 95)) -> Array:
         """Of the runs' steady-state SINR, in dB: (sweep..., algorithm, level)."""
-        if not all(0 <= level <= 100 for level in levels):
+        wanted = np.atleast_1d(levels)
+        if not all(0 <= level <= 100 for level in wanted):
             raise InputError("percentiles run from 0 to 100; write, say, 5, 50 and 95")
         # Actual runs' values: interpolating next to a failed run's −∞ would give NaN.
         return np.moveaxis(
-            np.percentile(self.run_sinr_db, levels, axis=-1, method="inverted_cdf"), 0, -1
+            np.percentile(self.run_sinr_db, wanted, axis=-1, method="inverted_cdf"), 0, -1
         )
 
     def difference(self, first: str, second: str) -> Difference:

@@ -36,13 +36,14 @@ def save(result: Result, path: Path, keep_old: bool) -> None:
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a result file."""
     with hdf5.opening(Path(path)) as file:
-        if "output_real" in file:
+        if "replay" in file and "scenario" not in file:
+            raise InputError(
+                f"{path}: `replay` wrote this, so it holds one run; open it with h5py or xarray, "
+                "or draw the run with `replay RESULT -o FILE.png`"
+            )
+        if "settings" in file and "scenario" not in file:
             raise InputError(
                 f"{path}: `apply` wrote this, so it has no SINR; use `smcg-sim plot`, or h5py"
-            )
-        if "replay" in file:
-            raise InputError(
-                f"{path}: `replay` wrote this, so it holds one run; open it with h5py or xarray"
             )
         scenario, provenance = hdf5.document(file, "scenario"), hdf5.document(file, "provenance")
         sweep = {name: hdf5.array(file, name, (len(file[name]),)) for name in scenario["sweep"]}

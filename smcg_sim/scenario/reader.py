@@ -153,6 +153,9 @@ def _points(scenario: Scenario, source: Source) -> list[Scenario]:
             for location in (
                 found for path in as_list(axis.set) for found in draft.set(path, value)
             ):
+                if location in source.overridden:
+                    text = f"the sweep sets this; use --set 'sweep.{name}.values=[...]'"
+                    raise source.refuse([*source.problems, source.problem(location, text)])
                 if setters.setdefault(location, name) != name:
                     text = (
                         f"the axis {setters[location]} sets {spell(location)} too; keep one of them"
