@@ -46,7 +46,7 @@ def client():
 
 
 def test_losing_a_worker_changes_nothing(client, cli):
-    settings = scene(["rls", "sm-cg"], runs=1003, snapshots=3000)
+    settings = scene(["rls", "sm-cg"], runs=4003, snapshots=3000)
     local = smcg_sim.run(settings)
     with worker(client), worker(client) as victim, ThreadPoolExecutor(1) as background:
         client.wait_for_workers(2, timeout=60)

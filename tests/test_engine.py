@@ -15,7 +15,7 @@ from smcg_sim.results.statistics import decibels, linear
 
 @pytest.mark.parametrize("workers", [2, 5])
 def test_the_number_of_workers_changes_nothing(workers):
-    settings = scene(EVERY, runs=57)
+    settings = scene(EVERY, runs=137)
     assert_identical(run(settings, workers=workers), run(settings, workers=1))
 
 
@@ -131,4 +131,4 @@ def test_an_executor_has_a_bounded_number_of_blocks_in_flight():
     settings = scene(["rls"], runs=400)
     with Watched(1) as executor:
         assert_identical(run(settings, executor=executor, workers=2), run(settings))
-    assert len(executor.futures) == 40 and executor.most <= 6
+    assert len(executor.futures) > 12 and executor.most <= 6

@@ -1,4 +1,4 @@
-"""One block of runs: the unit of work, wherever it executes."""
+"""Blocks of runs: the unit of work, wherever it executes."""
 
 import threading
 from collections.abc import Callable
@@ -20,11 +20,11 @@ from smcg_sim.signals.sinr import sinr
 
 BLOCK_RUNS = 10  # fixed, because it decides the order in which sums are rounded
 TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ
-SMALL_ARRAY = 128  # up to this size a block's runs go side by side and share their setting-up
+SMALL_ARRAY = 128  # up to this size a task's runs go side by side and share their setting-up
 
 
-class Block(NamedTuple):
-    sums: NDArray[np.float64]  # TERMS rows for each algorithm, then the two optima, by snapshot
+class Blocks(NamedTuple):
+    sums: NDArray[np.float64]  # (block, row, snapshot): TERMS rows an algorithm, then two optima
     sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
     updates: NDArray[np.int64]
     failed_at: NDArray[np.int64]
@@ -34,10 +34,17 @@ Watcher = Callable[[int, Chunk, Trace, int], None]
 _last = threading.local()
 
 
-def empty_block(scenario: Scenario, runs: int) -> Block:
+def most_blocks(scenario: Scenario) -> int:
+    """For one task. Setting one up shows only against short runs of small scenes."""
+    sources = sum(group.count for group in scenario.interferers)
+    small = max(len(scenario.array.coordinates()), sources) <= 32
+    return min(max(15_000 // scenario.snapshots, 1), 5) if small else 1
+
+
+def empty_blocks(scenario: Scenario, blocks: int, runs: int) -> Blocks:
     count = len(scenario.algorithms)
-    sums = np.zeros((TERMS * count + 2, scenario.snapshots))
-    return Block(sums, np.zeros((count, runs)), *np.zeros((2, count, runs), np.int64))
+    sums = np.zeros((blocks, TERMS * count + 2, scenario.snapshots))
+    return Blocks(sums, np.zeros((count, runs)), *np.zeros((2, count, runs), np.int64))
 
 
 @Kernel
@@ -89,23 +96,26 @@ def simulate(
     sums_so_far: NDArray[np.float64] | None = None,
     stop: threading.Event | None = None,
     watch: Watcher | None = None,
-) -> Block:
-    """Run every algorithm over the runs. A failed run adds nothing from its failure on."""
-    block = empty_block(scenario, len(runs))
+) -> Blocks:
+    """Run every algorithm over whole blocks, or over a part of one that carries on `sums_so_far`.
+
+    A failed run adds nothing from its failure on.
+    """
+    blocks = empty_blocks(scenario, -(-len(runs) // BLOCK_RUNS), len(runs))
     if sums_so_far is not None:
-        block.sums[:] = sums_so_far
-    sums = list(block.sums[:-2].reshape(-1, TERMS, scenario.snapshots))
+        blocks.sums[0] = sums_so_far
+    sums = [list(own[:-2].reshape(-1, TERMS, scenario.snapshots)) for own in blocks.sums]
     steady = last_tenth(scenes_in(scenario)[-1])
-    batch = BLOCK_RUNS if len(scenario.array.coordinates()) <= SMALL_ARRAY else 1
-    totals, updates, failed_at = (array.tolist() for array in block[1:])  # lists index faster
+    batch = len(runs) if len(scenario.array.coordinates()) <= SMALL_ARRAY else 1
+    totals, updates, failed_at = (array.tolist() for array in blocks[1:])  # lists index faster
     for offset in range(0, len(runs), batch):
         feed = Feed(scenario, runs[offset : offset + batch])
         filters, trace = filters_for(feed), Trace.empty(feed.length, feed.size)
         for chunk in feed:
             if stop and stop.is_set():
                 raise InterruptedError
-            block.sums[-2:, chunk.span] += chunk.optimum
             run, first = offset + chunk.run, chunk.span.start
+            blocks.sums[run // BLOCK_RUNS, -2:, chunk.span] += chunk.optimum
             for k, own in enumerate(filters):
                 if failed_at[k][run]:
                     continue
@@ -120,14 +130,14 @@ def simulate(
                     feed.noise_power,
                     first,
                     steady.start,
-                    sums[k],
+                    sums[run // BLOCK_RUNS][k],
                 )
                 totals[k][run] += total
                 updates[k][run] += updated
                 if watch:
                     watch(k, chunk, trace, count)
-    return Block(
-        block.sums,
+    return Blocks(
+        blocks.sums,
         decibels(np.array(totals) / (steady.stop - steady.start)),
         np.array(updates),
         np.array(failed_at),

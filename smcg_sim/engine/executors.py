@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from smcg_sim.engine.block import Block, simulate
+from smcg_sim.engine.block import Blocks, simulate
 from smcg_sim.engine.study import code_digest
 from smcg_sim.errors import InputError, RunError
 from smcg_sim.scenario.model import Scenario
@@ -20,8 +20,9 @@ OTHER_CODE = (
 
 
 class Pool(NamedTuple):
-    submit: Callable[[Scenario, range, Any], Future[Block]]
-    collect: Callable[[Future[Block]], Block]
+    submit: Callable[[Scenario, range, Any], Future[Blocks]]
+    collect: Callable[[Future[Blocks]], Blocks]
+    workers: int
     in_flight: int  # enough to keep every worker busy, and few enough to keep memory flat
 
 
@@ -34,11 +35,11 @@ def threads(workers: int) -> Iterator[Pool]:
     """Even one worker is a thread, so that the main thread is free to see an interrupt."""
     stop, executor = threading.Event(), ThreadPoolExecutor(workers)
 
-    def submit(point: Scenario, runs: range, sums: Any) -> Future[Block]:
+    def submit(point: Scenario, runs: range, sums: Any) -> Future[Blocks]:
         return executor.submit(simulate, point, runs, sums, stop)
 
     try:
-        yield Pool(submit, Future.result, 2 * workers + 1)
+        yield Pool(submit, Future.result, workers, 2 * workers + 1)
     finally:
         stop.set()
         executor.shutdown(wait=False, cancel_futures=True)
@@ -49,9 +50,9 @@ def remote(executor: Executor, workers: int) -> Iterator[Pool]:
     import cloudpickle  # it sends a plug-in's code along, so workers need no copy of the file
 
     pickles: dict[int, bytes] = {}
-    pending: set[Future[Block]] = set()
+    pending: set[Future[Blocks]] = set()
 
-    def submit(point: Scenario, runs: range, sums: Any) -> Future[Block]:
+    def submit(point: Scenario, runs: range, sums: Any) -> Future[Blocks]:
         if id(point) not in pickles:
             pickles[id(point)] = cloudpickle.dumps(point)
         with _cluster_errors():
@@ -61,14 +62,14 @@ def remote(executor: Executor, workers: int) -> Iterator[Pool]:
         pending.add(future)
         return future
 
-    def collect(future: Future[Block]) -> Block:
+    def collect(future: Future[Blocks]) -> Blocks:
         with _cluster_errors():
             block = future.result()
         pending.remove(future)
         return block
 
     try:
-        yield Pool(submit, collect, 3 * workers)
+        yield Pool(submit, collect, workers, 3 * workers)
     finally:
         for future in pending:
             future.cancel()
@@ -89,7 +90,7 @@ def _cluster_errors() -> Iterator[None]:
         ) from error
 
 
-def _simulate_remotely(code: str, point: bytes, runs: range, sums: Any) -> Block:
+def _simulate_remotely(code: str, point: bytes, runs: range, sums: Any) -> Blocks:
     if code != code_digest():
         raise RunError(f"a worker runs other code than this command; {OTHER_CODE}")
     return simulate(_unpickled(point), runs, sums)

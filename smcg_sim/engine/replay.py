@@ -65,7 +65,7 @@ def replay(
         log.warning(
             "This replay differs from the stored run: smcg-sim or a plug-in has changed since then."
         )
-    sinr, _, updated, bound = block.sums[:-2].reshape(-1, TERMS, point.snapshots).swapaxes(0, 1)
+    sinr, _, updated, bound = block.sums[0, :-2].reshape(-1, TERMS, point.snapshots).swapaxes(0, 1)
     world, indices = feed.world, np.arange(point.snapshots)
     present = (world.start <= indices[:, np.newaxis]) & (indices[:, np.newaxis] < world.stop)
     return Replay(

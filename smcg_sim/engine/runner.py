@@ -13,7 +13,7 @@ from tqdm import tqdm
 from smcg_sim.algorithms.registry import BUILT_IN
 from smcg_sim.algorithms.trial import verify
 from smcg_sim.engine import executors
-from smcg_sim.engine.block import Block
+from smcg_sim.engine.block import Blocks, most_blocks
 from smcg_sim.engine.checkpoint import Checkpoint
 from smcg_sim.engine.feed import Feed
 from smcg_sim.engine.study import ScenarioLike, Study
@@ -119,16 +119,16 @@ class Runner:
             verify_plugins(self.study)
             hidden = not self.progress
             with tqdm(None, scenario.name, total, initial=done, unit="run", disable=hidden) as bar:
-                for p, block in self._blocks(pool):
-                    self.tallies[p] = self.tallies[p].plus(block)
-                    bar.update(block.updates.shape[-1])
+                for p, blocks in self._blocks(pool):
+                    self.tallies[p] = self.tallies[p].plus(blocks)
+                    bar.update(blocks.updates.shape[-1])
                     save_progress(self.tallies)
 
-    def _blocks(self, pool: executors.Pool) -> Iterator[tuple[int, Block]]:
+    def _blocks(self, pool: executors.Pool) -> Iterator[tuple[int, Blocks]]:
         """Finished blocks, in the order of their runs whatever the order in which they finish."""
-        pending: deque[tuple[int, Future[Block]]] = deque()
+        pending: deque[tuple[int, Future[Blocks]]] = deque()
         for p, point in enumerate(self.study.points):
-            for runs, sums in self.tallies[p].to_do():
+            for runs, sums in self.tallies[p].to_do(most_blocks(point), pool.workers):
                 pending.append((p, pool.submit(point, runs, sums)))
                 if len(pending) >= pool.in_flight:
                     yield pending[0][0], pool.collect(pending.popleft()[1])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.engine.block import BLOCK_RUNS, TERMS, Block, empty_block
+from smcg_sim.engine.block import BLOCK_RUNS, TERMS, Blocks, empty_blocks
 from smcg_sim.engine.world import scenes_in
 from smcg_sim.results.result import Result
 from smcg_sim.results.statistics import decibels, interval
@@ -31,8 +31,8 @@ class Tally(NamedTuple):
 
     @classmethod
     def empty(cls, point: Scenario) -> Self:
-        block = empty_block(point, point.runs)
-        return cls(0, block.sums, *block)
+        blocks = empty_blocks(point, 1, point.runs)
+        return cls(0, blocks.sums[0], blocks.sums[0], *blocks[1:])
 
     @classmethod
     def restored(cls, point: Scenario, sums: NDArray[np.float64], *per_run: Any) -> Self:
@@ -47,23 +47,27 @@ class Tally(NamedTuple):
         per_run = {name: getattr(self, name)[:, : self.done] for name in PER_RUN}
         return {"sums": np.concatenate([self.whole, self.rest]), **per_run}
 
-    def to_do(self) -> Iterator[tuple[range, NDArray[np.float64] | None]]:
-        """The blocks that are left, each with the sums that it starts from."""
+    def to_do(self, most: int, workers: int) -> Iterator[tuple[range, NDArray[np.float64] | None]]:
+        """The tasks that are left, of up to `most` blocks, each with the sums that it starts from.
+
+        They shrink towards the end, so that the workers finish together.
+        """
         first, runs = self.done, self.run_updates.shape[-1]
         while first < runs:
-            stop = min(first - first % BLOCK_RUNS + BLOCK_RUNS, runs)
-            yield range(first, stop), self.rest if first % BLOCK_RUNS else None
+            begun, share = first % BLOCK_RUNS, (runs - first) // (2 * workers * BLOCK_RUNS)
+            count = 1 if begun else min(max(share, 1), most)
+            stop = min(first - begun + count * BLOCK_RUNS, runs)
+            yield range(first, stop), self.rest if begun else None
             first = stop
 
-    def plus(self, block: Block) -> Self:
-        done = self.done + block.updates.shape[-1]
-        for target, values in zip(self[3:], block[1:], strict=True):
+    def plus(self, blocks: Blocks) -> Self:
+        done = self.done + blocks.updates.shape[-1]
+        for target, values in zip(self[3:], blocks[1:], strict=True):
             target[:, self.done : done] = values
         if done % BLOCK_RUNS:
-            return self._replace(done=done, rest=block.sums)
-        return self._replace(
-            done=done, whole=self.whole + block.sums, rest=np.broadcast_to(0.0, block.sums.shape)
-        )
+            return self._replace(done=done, rest=blocks.sums[0])
+        whole = sum(blocks.sums, start=self.whole)
+        return self._replace(done=done, whole=whole, rest=np.broadcast_to(0.0, whole.shape))
 
     def datasets(self, point: Scenario) -> dict[str, Any]:
         sums, snapshots = self.whole + self.rest, point.snapshots
