@@ -85,8 +85,7 @@ def _cluster_errors() -> Iterator[None]:
         cause = f"{type(error).__name__}: {error}".partition("\n")[0]
         raise RunError(
             f"a block of runs did not come back ({cause}). Check that the cluster is up, "
-            "and that it "
-            "has this version of smcg-sim; then run the same command again"
+            "and that it has this version of smcg-sim; then run the same command again"
         ) from error
 
 

@@ -96,7 +96,7 @@ class Runner:
         return result
 
     def _earlier_result(self, output: Path) -> Result | None:
-        """What is at the output, if this study is that with the same number of runs or more."""
+        """What is at the output, if it is this study with the same number of runs or fewer."""
         with suppress(InputError):
             result = load(output)
             if (

@@ -34,8 +34,7 @@ def sample_type(name: str) -> np.dtype:
     if not match or order not in ("", "le", "be"):
         raise InputError(
             f"{name} is not a type of complex sample; write cf32, cf64, ci8, ci16, ci32, cu8, "
-            "cu16 or cu32, "
-            "and add _be if it is big-endian"
+            "cu16 or cu32, and add _be if it is big-endian"
         )
     return pair_of(
         np.dtype(f"{'>' if order == 'be' else '<'}{match[1][0]}{int(match[1][1:]) // 8}")
@@ -48,8 +47,7 @@ def raw(path: Path, dtype: str, channels: int) -> Stored:
     if extra:
         raise InputError(
             f"{path}: {extra} bytes are left over after {snapshots} snapshots of {channels} "
-            f"{dtype} channels; "
-            "it is truncated, or --channels or --dtype is wrong"
+            f"{dtype} channels; it is truncated, or --channels or --dtype is wrong"
         )
     return mapped(path, 0, sample, (snapshots, channels))
 

@@ -182,8 +182,8 @@ def _channels_first(path: Path, array: Stored, hints: Hints) -> bool:
         return rows == hints.channels
     if max(rows, columns) < LOPSIDED * min(rows, columns):
         raise InputError(
-            f"{path}: its {rows} × {columns} samples could be {rows} channels (--layout "
-            "channels-first) "
-            f"or {columns} channels (--layout channels-last); give one of these"
+            f"{path}: its {rows} × {columns} samples could be {rows} channels "
+            f"(--layout channels-first) or {columns} channels (--layout channels-last); "
+            "give one of these"
         )
     return rows < columns
