@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.algorithms.base import Algorithm
 from smcg_sim.algorithms.compiled import Filter, Trace, start
 from smcg_sim.engine.feed import Chunk, Feed
 from smcg_sim.engine.world import scenes_in
@@ -32,6 +31,7 @@ class Blocks(NamedTuple):
 
 
 Watcher = Callable[[int, Chunk, Trace, int], None]
+_last = threading.local()
 
 
 def most_blocks(scenario: Scenario) -> int:
@@ -77,10 +77,17 @@ def score(
     return steady, updates
 
 
-def filters_for(algorithm: Algorithm, feed: Feed) -> list[Filter]:
-    """One for each run. Runs that presume the same steering vector start as copies."""
-    filters = [start(algorithm, setup) for setup in feed.setups]
-    return filters if len(filters) > 1 else filters[0].copies(len(feed.runs))
+def filters_for(feed: Feed) -> list[list[Filter]]:
+    """By algorithm and run. Runs that presume the same steering vector start as copies."""
+    scenario, setups = feed.scenario, feed.setups
+    if len(setups) > 1:
+        return [[start(algorithm, setup) for setup in setups] for algorithm in scenario.algorithms]
+    # Packing the states holds the GIL and so holds up other workers. Each thread keeps its last.
+    look = setups[0].steering.tobytes()
+    if getattr(_last, "scenario", None) is not scenario or _last.look != look:
+        _last.filters = [start(algorithm, setups[0]) for algorithm in scenario.algorithms]
+        _last.scenario, _last.look = scenario, look
+    return [fresh.copies(len(feed.runs)) for fresh in _last.filters]
 
 
 def simulate(
@@ -103,8 +110,7 @@ def simulate(
     totals, updates, failed_at = (array.tolist() for array in blocks[1:])  # lists index faster
     for offset in range(0, len(runs), batch):
         feed = Feed(scenario, runs[offset : offset + batch])
-        filters = [filters_for(algorithm, feed) for algorithm in scenario.algorithms]
-        trace = Trace.empty(feed.length, feed.size)
+        filters, trace = filters_for(feed), Trace.empty(feed.length, feed.size)
         for chunk in feed:
             if stop and stop.is_set():
                 raise InterruptedError
