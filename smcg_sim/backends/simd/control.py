@@ -9,6 +9,7 @@ from dataclasses import replace
 from llvmlite import ir
 from numba.core import cgutils
 
+from smcg_sim.backends.layout import CACHE_LINE
 from smcg_sim.backends.simd.memory import Address
 from smcg_sim.backends.simd.values import DOUBLE, INDEX, Value, call
 
@@ -17,6 +18,8 @@ from smcg_sim.backends.simd.values import DOUBLE, INDEX, Value, call
 def repeat(count: Value) -> Iterator[Value]:
     """Emit a loop over range(count), for a count of at least 1."""
     builder, before = count.builder, count.builder.block
+    # Otherwise the registers that a loop spills straddle cache lines, and in some threads pages.
+    builder.function.attributes.alignstack = CACHE_LINE
     body, after = builder.append_basic_block("repeat"), builder.append_basic_block("repeated")
     builder.branch(body)
     builder.position_at_end(body)
@@ -65,7 +68,7 @@ def temporaries(builder: ir.IRBuilder) -> Iterator[Callable[[Value], ir.Value]]:
         if not marks:
             marks.append(call(builder, "llvm.stacksave", cgutils.voidptr_t))
         space = builder.alloca(DOUBLE, count.raw)
-        space.align = 64
+        space.align = CACHE_LINE
         return space
 
     yield reserve
