@@ -85,7 +85,15 @@ def complex_normal(bits: Any) -> tuple[Any, Any]:
 
     40 bits give the radius, so the power can reach 28 times its mean, and 24 give the phase.
     """
-    radius = (-logarithm((bits >> 24 << 12 | ONE | 1 << 11).view(float) - 1)) ** 0.5
+    return with_phase(power(bits), bits)
+
+
+def power(bits: Any) -> Any:
+    return -logarithm((bits >> 24 << 12 | ONE | 1 << 11).view(float) - 1)
+
+
+def with_phase(power: Any, bits: Any) -> tuple[Any, Any]:
+    radius = power**0.5
     quarter = ((bits << 40 >> 12 | ONE).view(float) - 1.5) * (math.pi / 2)  # of the phase
     square = quarter * quarter
     sine, cosine = quarter * series(SINE_SERIES, square), series(COSINE_SERIES, square)

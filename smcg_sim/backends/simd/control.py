@@ -18,8 +18,6 @@ from smcg_sim.backends.simd.values import DOUBLE, INDEX, Value, call
 def repeat(count: Value) -> Iterator[Value]:
     """Emit a loop over range(count), for a count of at least 1."""
     builder, before = count.builder, count.builder.block
-    # Otherwise the registers that a loop spills straddle cache lines, and in some threads pages.
-    builder.function.attributes.alignstack = CACHE_LINE
     body, after = builder.append_basic_block("repeat"), builder.append_basic_block("repeated")
     builder.branch(body)
     builder.position_at_end(body)
@@ -45,6 +43,12 @@ def count_up(start: Value | int, stop: Value) -> Iterator[Value]:
         yield k + start
 
 
+def align_stack(function: ir.Function) -> None:
+    """Otherwise spilled registers straddle cache lines, and in some threads pages."""
+    function.attributes.alignstack = CACHE_LINE
+    function.attributes.add("nounwind")  # llvmlite writes the alignment only beside another
+
+
 def outlined(emit: Callable[..., None], *arguments: Address | Value) -> None:
     """Call what `emit` writes as a function, which is compiled once however often it is used."""
     builder, raws = arguments[0].builder, [argument.raw for argument in arguments]
@@ -53,6 +57,7 @@ def outlined(emit: Callable[..., None], *arguments: Address | Value) -> None:
     if function.is_declaration:
         function.linkage, inner = "linkonce_odr", ir.IRBuilder(function.append_basic_block())
         function.attributes.add("noinline")
+        align_stack(function)
         pairs = zip(arguments, function.args, strict=True)
         emit(*(replace(argument, builder=inner, raw=raw) for argument, raw in pairs))
         inner.ret_void()

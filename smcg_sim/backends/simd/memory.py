@@ -98,3 +98,18 @@ class Sum:
     def result(self) -> Complex:
         rr, ir_, ri, ii = (part.load(self.kind) for part in self.parts)
         return Complex(rr - ii, ir_ + ri)
+
+
+class Total:
+    """A number that a loop adds to, in as few registers as can be."""
+
+    def __init__(self, first: Complex) -> None:
+        self.builder = first.re.builder
+        self.parts = [cgutils.alloca_once_value(self.builder, part.raw) for part in first]
+
+    def add_product(self, x: Complex, factor: Number) -> None:
+        for place, part in zip(self.parts, self.result().plus_product(x, factor), strict=True):
+            self.builder.store(part.raw, place)
+
+    def result(self) -> Complex:
+        return Complex(*(Value(self.builder, self.builder.load(place)) for place in self.parts))

@@ -10,9 +10,11 @@ from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.errors import TypingError
 from numba.core.ir_utils import build_definitions
-from numba.core.typed_passes import NopythonTypeInference
+from numba.core.lowering import Lower
+from numba.core.typed_passes import NativeLowering, NopythonTypeInference
 from numba.core.untyped_passes import IRProcessing
 
+from smcg_sim.backends.simd.control import align_stack
 from smcg_sim.backends.simd.effects import Analysis
 from smcg_sim.backends.simd.fields import set_field
 from smcg_sim.backends.simd.numba_types import Operand
@@ -92,11 +94,25 @@ class CheckMeaning(FunctionPass):
         return False
 
 
+class AlignedLower(Lower):
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        align_stack(self.function)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class AlignedLowering(NativeLowering):
+    _name, lowering_class = "smcg_sim_aligned_lowering", AlignedLower
+
+
 class Pipeline(CompilerBase):
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
         passes.add_pass_after(UseOwnOperations, IRProcessing)
         passes.add_pass_after(CheckMeaning, NopythonTypeInference)
+        passes.passes = [
+            (AlignedLowering if own is NativeLowering else own, text) for own, text in passes.passes
+        ]
         passes.finalize()
         return [passes]
 

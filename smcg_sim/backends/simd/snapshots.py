@@ -11,24 +11,13 @@ from smcg_sim.backends.simd.tabulate import tabulated
 from smcg_sim.backends.simd.values import RUNS
 from smcg_sim.signals.sinr import optimum_of_one_path
 from smcg_sim.signals.steering import respond
-from smcg_sim.signals.streams import Keys, complex_normal, sign, word
+from smcg_sim.signals.streams import Keys, complex_normal, power, sign, with_phase, word
 
 OPTIMUM_STATE = StateType((("G", "hermitian"), ("c", "vector")), RUNS)
 
-
-@tabulated
-def draw_noise(n: Any, key: Any) -> list[Any]:
-    return list(complex_normal(word(key, n)))
-
-
-@tabulated
-def draw_gaussian(n: Any, key: Any) -> list[Any]:
-    return [complex_normal(word(key, n))[0]]
-
-
-@tabulated
-def draw_signs(n: Any, key: Any) -> list[Any]:
-    return [sign(word(key, n))]
+draw_noise = tabulated(word, lambda bits: (power(bits), bits), with_phase, parts=2)
+draw_gaussian = tabulated(word, complex_normal)
+draw_signs = tabulated(word, sign)
 
 
 @Kernel

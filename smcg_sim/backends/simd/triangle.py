@@ -10,7 +10,7 @@ from typing import NamedTuple
 from smcg_sim.backends.layout import PAIR
 from smcg_sim.backends.simd.control import count_up, outlined, repeat
 from smcg_sim.backends.simd.lowering import FOLD, Statement, Vector, Window
-from smcg_sim.backends.simd.memory import Address, Sum
+from smcg_sim.backends.simd.memory import Address, Total
 from smcg_sim.backends.simd.values import Complex, Value, constant, reciprocal
 from smcg_sim.language.primitives import solve_in_place
 
@@ -91,23 +91,8 @@ def _update_and_multiply(data: Address, size: Value, result: Address, x: Address
 def _one_pass(H: Triangle, result: Vector | None, x: Vector | None) -> None:
     """Make the update that waits, and if there is an x, result = Hx without the factor."""
     (factor, weight), v = H.data.load_complex(), H.waiting()
-    zero = constant(factor.builder, 0.0)
     with repeat(H.pairs()) as pair:
-        left, total = v.block(pair).times(weight), Sum(H.data)
-        own = x.block(pair).halves() if x else []
-        with count_up(0, pair) as earlier:
-            for half in range(PAIR):
-                place, k = H.column(pair, earlier * PAIR + half), half * H.data.runs
-                right = (v.data.block(earlier) + k).load_complex().conj()
-                entries = place.load_block().plus_product(left, right)
-                place.store_complex(entries)
-                if x and result:
-                    total.add_product(entries, (x.data.block(earlier) + k).load_complex())
-                    target = result.data.block(earlier) + k
-                    mirrored = target.load_complex()
-                    for entry, element in zip(entries.halves(), own, strict=True):
-                        mirrored = mirrored.plus_product(entry.conj(), element)
-                    target.store_complex(mirrored)
+        left = v.block(pair).times(weight)
         # On the diagonal, the pair's own entries: two real ones, and the one between them.
         (u0, u1), (v0, v1) = left.halves(), v.block(pair).halves()
         first, second = H.column(pair, pair * PAIR), H.column(pair, pair * PAIR + 1) + H.data.runs
@@ -119,8 +104,26 @@ def _one_pass(H: Triangle, result: Vector | None, x: Vector | None) -> None:
         first.store(d0)
         second.store(d1)
         (first + H.data.runs).store_complex(between)
+        if x:
+            own = x0, x1 = x.block(pair).halves()
+            totals = [
+                Total(x0.times(d0).plus_product(between.conj(), x1)),
+                Total(x1.times(d1).plus_product(between, x0)),
+            ]
+        with count_up(0, pair) as earlier:
+            for half in range(PAIR):
+                place, k = H.column(pair, earlier * PAIR + half), half * H.data.runs
+                right = (v.data.block(earlier) + k).load_complex().conj()
+                entries = place.load_block().plus_product(left, right)
+                place.store_complex(entries)
+                if x and result:
+                    target = result.data.block(earlier) + k
+                    mirrored, element = target.load_complex(), (x.data.block(earlier) + k).load_complex()
+                    for total, entry, mine in zip(totals, entries.halves(), own, strict=True):
+                        total.add_product(entry, element)
+                        mirrored = mirrored.plus_product(entry.conj(), mine)
+                    target.store_complex(mirrored)
         if result:
-            (t0, t1), (x0, x1), target = total.result().halves(), own, result.data.block(pair)
-            target.store_complex(t0.plus_product(x0, d0).plus_product(between.conj(), x1))
-            (target + H.data.runs).store_complex(t1.plus_product(x1, d1).plus_product(between, x0))
-    H.data.store_complex(Complex(factor, zero))
+            for row, total in enumerate(totals):
+                (result.data.block(pair) + row * H.data.runs).store_complex(total.result())
+    H.data.store_complex(Complex(factor, constant(factor.builder, 0.0)))
