@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.language.primitives import Vector, Window, abs2, dot, norm2, solve
-from smcg_sim.language.state import State
+from smcg_sim.language.primitives import Vector, Window, abs2, dot, norm2, solve_in_place
 
 TINY = 1e-300  # so that weights of zero have an SINR of zero
 
@@ -24,15 +23,15 @@ def sinr(w: Vector, A: Window, paths: int, noise_power: float) -> float:
     return wanted / unwanted
 
 
-def optimum_of_one_path(s: State, a: Vector, B: Window, noise_power: float) -> float:
-    """`optimum_sinr` in the vector language, for the usual case. The state has room for G and c."""
+def optimum_of_one_path(a: Vector, B: Window, noise_power: float, G: Window, c: Vector) -> float:
+    """`optimum_sinr` in the vector language, for the usual case. G and c are room to work in."""
     for j in range(len(B)):
         for k in range(j):
-            s.G[j, k] = dot(B[j], B[k])
+            G[j, k] = dot(B[j], B[k])
         power = norm2(B[j])
-        s.G[j, j], s.c[j] = power + max(1e-14 * power, noise_power), dot(B[j], a)
-    s.c = solve(s.G, s.c, 0.0)
-    return norm2(a - s.c @ B) / noise_power + norm2(s.c)
+        G[j, j], c[j] = power + max(1e-14 * power, noise_power), dot(B[j], a)
+    solve_in_place(G, c, 0.0)
+    return norm2(a - c @ B) / noise_power + norm2(c)
 
 
 def optimum_sinr(A: NDArray[np.complex128], paths: int, noise_power: float) -> NDArray[Any]:

@@ -5,14 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.backends.layout import PAIR, WIDTH, Packed, in_lanes, packed_length
+from smcg_sim.backends.layout import PAIR, WIDTH, Packed, aligned_zeros, packed_length
 from smcg_sim.backends.protocol import Buffers, Vectors
 from smcg_sim.backends.simd.lane_vectors import MAX_LANE_ELEMENTS, LaneVectors, arranged
-from smcg_sim.backends.simd.packed_state import pack_state
 from smcg_sim.backends.simd.snapshots import optima, steer, transform
 from smcg_sim.backends.simd.values import RUNS
 from smcg_sim.language.records import Complex
-from smcg_sim.language.state import fields_of
 from smcg_sim.signals.sinr import optimum_sinr
 from smcg_sim.simulation.scene import Scene
 
@@ -72,10 +70,9 @@ class Truth:
         if scene.is_distorted:
             self._desired = scene.true_steering(present[: scene.paths], [0])
             self.is_shared &= len(self._desired) == 1
-        self._state = None
+        self._room = None
         if lanes > 1 and scene.paths == 1 and 1 < len(present) <= arrangement.size + 1:
-            values = {"G": np.eye(len(present) - 1), "c": np.zeros(len(present) - 1)}
-            self._state = in_lanes(pack_state(values, fields_of(values), PAIR)[np.newaxis], RUNS)[0]
+            self._room = aligned_zeros(len(present), packed_length(len(present) - 1, PAIR), lanes)
 
     def at(self, runs: slice, span: slice) -> tuple[Packed, Vectors, NDArray[np.float64]]:
         """√P·a as (group or 1, snapshot or 1, source, packed), as algorithms see it, and optima."""
@@ -99,9 +96,9 @@ class Truth:
 
     def _optimum(self, sources: Vectors, count: int) -> NDArray[np.float64]:
         noise = self.scene.scenario.noise_power
-        if self._state is None or not isinstance(sources, LaneVectors):
+        if self._room is None or not isinstance(sources, LaneVectors):
             return optimum_sinr(sources.array, self.scene.paths, noise)
         groups, length = sources.lanes.shape[:2]
         out = np.empty((groups, RUNS, length))
-        optima(sources.lanes, sources.size, noise, self._state, out)
+        optima(sources.lanes, sources.size, noise, self._room, out)
         return out.reshape(-1, length)[:count]

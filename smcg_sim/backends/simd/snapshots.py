@@ -4,16 +4,12 @@ from typing import Any
 
 from smcg_sim.backends.layout import Packed
 from smcg_sim.backends.simd.compiler import Kernel
-from smcg_sim.backends.simd.fields import as_state
-from smcg_sim.backends.simd.numba_types import StateType
 from smcg_sim.backends.simd.operators import window
 from smcg_sim.backends.simd.tabulate import tabulated
-from smcg_sim.backends.simd.values import RUNS
 from smcg_sim.signals.sinr import optimum_of_one_path
 from smcg_sim.signals.steering import respond
 from smcg_sim.signals.streams import Keys, complex_normal, power, sign, with_phase, word
 
-OPTIMUM_STATE = StateType((("G", "hermitian"), ("c", "vector")), RUNS)
 
 draw_noise = tabulated(word, lambda bits: (power(bits), bits), with_phase, parts=2)
 draw_gaussian = tabulated(word, complex_normal)
@@ -95,10 +91,10 @@ def steer(
 
 
 @Kernel
-def optima(sources: Packed, m: int, noise_power: float, state: Packed, out: Packed) -> None:
-    """Fill `out`, (group, lane, snapshot), with the optimum SINR."""
-    s = as_state(state, OPTIMUM_STATE)
+def optima(sources: Packed, m: int, noise_power: float, room: Packed, out: Packed) -> None:
+    """Fill `out`, (group, lane, snapshot), with the optimum SINR. room: a vector for each source."""
+    c, G = window(room, len(room) - 1)[0], window(room[1:], len(room) - 1)
     for g in range(len(sources)):
         for i in range(sources.shape[1]):
             a, B = window(sources[g, i], m)[0], window(sources[g, i, 1:], m)
-            out[g][i] = optimum_of_one_path(s, a, B, noise_power)
+            out[g][i] = optimum_of_one_path(a, B, noise_power, G, c)
