@@ -135,8 +135,7 @@ def _add_runs(
             blocks.updates[k, block.runs] += trace.updates
             if not at.size:
                 continue
-            paths, noise = source.scene.paths, source.noise_power
-            sinr = sinr_along(trace, chunk.sources, paths, noise, at, block.buffers)
+            sinr = sinr_along(trace, chunk.scoring, at, block.buffers)
             terms = trace.updated, trace.bound
             if scenario.report_at:
                 terms = trace.updated.take(at, axis=1), trace.bound.take(at, axis=1)

@@ -19,7 +19,7 @@ def measures(
     updates, alive = trace.updated.cumsum(axis=1)[:, at], at < trace.survived[:, np.newaxis]
     old, new = (trace.weights_after(n) for n in (updates - trace.updated[:, at], updates))
     old[~alive] = new[~alive] = source.setups[0].steering  # a metric never meets a NaN of ours
-    A, output = chunk.sources.array[..., :paths, :], trace.output[:, at]
+    A, output = chunk.scoring.sources.array[..., :paths, :], trace.output[:, at]
     A = np.broadcast_to(A[:, at] if A.shape[1] > 1 else A, (*alive.shape, *A.shape[2:]))
     symbols = source.symbols(block.runs, chunk.span.start + at).mT
     if scenario.training == "signal-free":  # the output is judged with the signal in it

@@ -105,12 +105,11 @@ def _traces(source: SnapshotSource) -> tuple[Any, ...]:
     )
     updated, bound, sinr = np.zeros(shape, bool), np.zeros(shape), np.zeros(shape)
     driver = driver_for(source)
-    for block, span, received, sources, _ in source:
+    for block, span, received, scoring, _ in source:
         snapshots[span], every = received.array[0], np.arange(block.length)
         for k, trace in driver.advance(block):
             updated[k, span], bound[k, span] = trace.updated[0], trace.bound[0]
-            scene = sources, source.scene.paths, source.noise_power
-            sinr[k, span] = sinr_along(trace, *scene, every, block.buffers)[0]
+            sinr[k, span] = sinr_along(trace, scoring, every, block.buffers)[0]
             alive = trace.survived[0]
             output[k, span][:alive] = trace.output[0, :alive]
             weights[k, span][:alive] = trace.weights_after(trace.updated[:, :alive].cumsum(1))[0]

@@ -11,7 +11,7 @@ from smcg_sim.algorithms.batch import Batch
 from smcg_sim.backends.layout import in_lanes, packed_length
 from smcg_sim.backends.loop import is_trained
 from smcg_sim.backends.protocol import Block, Buffers, Vectors
-from smcg_sim.backends.simd.scoring import BLOCK_RUNS
+from smcg_sim.backends.simd.scoring import BLOCK_RUNS, Scoring
 from smcg_sim.backends.simd.snapshots import receive
 from smcg_sim.language.records import Complex, Setup
 from smcg_sim.scenario.model import Scenario
@@ -32,7 +32,7 @@ class Chunk(NamedTuple):
     block: Block  # what the algorithms see: r, or Tᴴr under further constraints
     span: slice
     received: Vectors  # r
-    sources: Vectors  # (run or 1, snapshot or 1, source, element): the true √P·a, as they see it
+    scoring: Scoring  # its sources are as the algorithms see them
     optimum: NDArray[np.float64]  # (1 or 2, run or 1, snapshot or 1): then with any constraints
 
 
@@ -90,6 +90,7 @@ class SnapshotSource:
                 span = slice(first, min(first + length, stretch.stop))
                 if known != (known := (truth.is_shared or start, truth.is_moving and first)):
                     A, sources, optimum = truth.at(runs, span)
+                    scoring = Scoring(sources, truth.is_moving, self.scene.paths, self.noise_power)
                 size = runs.stop - start, span.stop - first
                 r = own.room("received", size[0], size[1:], m)
                 drawn = own.groups(noise_keys, runs), own.groups(keys, runs), *rails
@@ -99,7 +100,7 @@ class SnapshotSource:
                     sent = self.symbols(runs, np.arange(first, span.stop))[:, 0]
                 seen = own.reduced("snapshots", size[0], r, runs)
                 block = Block(runs, size[1], seen, sent, own.buffers, self.runs[start])
-                yield Chunk(block, span, own.vectors("received", size[0], r, m), sources, optimum)
+                yield Chunk(block, span, own.vectors("received", size[0], r, m), scoring, optimum)
 
     def symbols(self, runs: slice, indices: NDArray[np.int64]) -> Complex:
         """The desired signal's: (run, path, snapshot)."""

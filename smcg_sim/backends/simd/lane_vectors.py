@@ -14,6 +14,7 @@ from smcg_sim.backends.simd.control import repeat
 from smcg_sim.backends.simd.memory import Address
 from smcg_sim.backends.simd.numba_types import Bridge
 from smcg_sim.backends.simd.values import RUNS, Value, constant
+from smcg_sim.language.primitives import Vector
 from smcg_sim.language.records import Complex
 
 MAX_LANE_ELEMENTS = 64  # beyond it a group's matrices leave the cache, and little is padded anyway
@@ -43,6 +44,13 @@ class LaneVectors(Vectors):
 
 def lanes_of(vectors: Vectors) -> Packed:
     return vectors.lanes if isinstance(vectors, LaneVectors) else arranged(vectors.array, RUNS)
+
+
+def put_in_lane(x: Vector, target: Packed, lane: int) -> None:
+    """For compiled code: x has its elements in the lanes, and target is (packed, lane)."""
+    for n in range(len(target) // 2):
+        place = n // PAIR * 2 * PAIR + n % PAIR
+        target[place, lane], target[place + PAIR, lane] = x[n].real, x[n].imag
 
 
 @Kernel

@@ -1,6 +1,6 @@
 """The SINR along a trace, and sums over runs in one fixed order."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from smcg_sim.backends.layout import Packed
 from smcg_sim.backends.protocol import Buffers, Trace, Vectors
 from smcg_sim.backends.simd.compiler import Kernel
-from smcg_sim.backends.simd.lane_vectors import LaneVectors, lanes_of
+from smcg_sim.backends.simd.lane_vectors import LaneVectors, lanes_of, put_in_lane
 from smcg_sim.backends.simd.operators import window
 from smcg_sim.backends.simd.values import RUNS
 from smcg_sim.signals.sinr import sinr
@@ -16,70 +16,99 @@ from smcg_sim.signals.sinr import sinr
 BLOCK_RUNS = 8  # fixed, because it decides the order in which sums are rounded
 
 
-def sinr_along(
-    trace: Trace, sources: Vectors, paths: int, noise: float, at: NDArray[np.int64], room: Buffers
-) -> NDArray[np.float64]:
-    """After the block's snapshots `at`: (run, index). It is 0 once a run has diverged.
+class Scoring(NamedTuple):
+    """What the SINR over a block is worked out from."""
 
-    sources: (run or 1, snapshot or 1, source, element), the desired signal's `paths` first.
-    """
-    runs, weights = len(trace.updated), trace.weights
+    sources: Vectors  # (run or 1, snapshot or 1, source, element): the true √P·a
+    is_moving: bool
+    paths: int  # the desired signal's, which come first
+    noise_power: float
+
+
+def sinr_along(
+    trace: Trace, scoring: Scoring, at: NDArray[np.int64], room: Buffers
+) -> NDArray[np.float64]:
+    """After the block's snapshots `at`: (run, index). It is 0 once a run has diverged."""
+    (runs, length), weights, sources = trace.updated.shape, trace.weights, scoring.sources
+    scene = sources.size, scoring.paths, scoring.noise_power
+    values = room.get("sinr", (-(-runs // RUNS), RUNS, len(at)))
     if isinstance(weights, LaneVectors):
-        values = room.get("sinr", (len(weights.lanes), RUNS, len(at)))
-        _sinr_in_lanes(weights.lanes, lanes_of(sources), sources.size, paths, noise, at, values)
-        values = values.reshape(-1, len(at))[:runs]
-        if min(trace.survived.tolist()) <= at[-1]:
-            values[at >= trace.survived[:, np.newaxis]] = 0
-        return values
-    values = room.get("sinr", (runs, len(at)))
-    arguments = sources.packed, sources.size, paths, noise, at, values
-    _sinr_along(weights.packed, trace.updated, trace.survived, *arguments)
+        _sinr_in_lanes(weights.lanes, lanes_of(sources), *scene, at, values)
+    elif isinstance(sources, LaneVectors) and scoring.is_moving:
+        held = room.get("held weights", (1, *sources.lanes.shape[3:]))
+        counts = room.get("counts", (RUNS,), np.int64)
+        _sinr_gathered(
+            weights.packed, trace.updated, held, counts, sources.lanes, *scene, at, values
+        )
+    else:
+        _sinr_by_run(weights.packed, trace.updated, sources.packed, *scene, at, values)
+    values = values.reshape(-1, len(at))[:runs]
+    if min(trace.survived.tolist()) < length:
+        values[at >= trace.survived[:, np.newaxis]] = 0
     return values
 
 
 @Kernel
 def _sinr_in_lanes(
-    weights: Packed,
-    sources: Packed,
-    m: int,
-    paths: int,
-    noise_power: float,
-    at: Any,
-    values: Packed,
+    weights: Packed, sources: Packed, m: int, paths: int, noise: float, at: Any, values: Packed
 ) -> None:
     """Every snapshot is an update there."""
     for g in range(len(values)):
         w, A, own = window(weights[g], m), sources[min(g, len(sources) - 1)], values[g]
         for j in range(len(at)):
-            own[j] = sinr(w[at[j] + 1], window(A[min(at[j], len(A) - 1)], m), paths, noise_power)
+            own[j] = sinr(w[at[j] + 1], window(A[min(at[j], len(A) - 1)], m), paths, noise)
 
 
 @Kernel
-def _sinr_along(
+def _sinr_gathered(
     weights: Packed,
     updated: Any,
-    survived: Any,
+    held: Packed,
+    counts: Any,
     sources: Packed,
     m: int,
     paths: int,
-    noise_power: float,
+    noise: float,
+    at: Any,
+    values: Packed,
+) -> None:
+    """Moving sources are scored at every snapshot, so each run's weights go into its lane."""
+    for g in range(len(values)):
+        A, own, j = sources[min(g, len(sources) - 1)], values[g], 0
+        counts[:] = 0
+        for i in range(at[-1] + 1):
+            for lane in range(RUNS):
+                run = min(g * RUNS + lane, len(updated) - 1)
+                if updated[run, i] or i == 0:
+                    counts[lane] += updated[run, i]
+                    put_in_lane(window(weights[run], m)[counts[lane]], held[0], lane)
+            if i == at[j]:
+                own[j], j = sinr(window(held, m)[0], window(A[i], m), paths, noise), j + 1
+
+
+@Kernel
+def _sinr_by_run(
+    weights: Packed,
+    updated: Any,
+    sources: Packed,
+    m: int,
+    paths: int,
+    noise: float,
     at: Any,
     values: Packed,
 ) -> None:
     moving = sources.shape[1] > 1
-    for run in range(len(values)):
+    for run in range(len(updated)):
         w, A = window(weights[run], m), sources[min(run, len(sources) - 1)]
-        value, seen, updates, scored = 0.0, 0, 0, -1
+        own, value, seen, updates, scored = values[run // RUNS, run % RUNS], 0.0, 0, 0, -1
         for j in range(len(at)):
             while seen <= at[j]:
                 updates += updated[run, np.uint64(seen)]
                 seen += 1
-            if seen > survived[run]:
-                value = 0.0
-            elif updates != scored or moving:  # otherwise the SINR is as it was
-                value = sinr(w[updates], window(A[at[j] if moving else 0], m), paths, noise_power)
+            if updates != scored or moving:  # otherwise the SINR is as it was
+                value = sinr(w[updates], window(A[at[j] if moving else 0], m), paths, noise)
                 scored = updates
-            values[run, j] = value
+            own[j] = value
 
 
 @Kernel
