@@ -93,6 +93,11 @@ class Program:
 program_of = once_for_each(Program)
 
 
+def traces_in(block: Block) -> tuple[Any, Any, Any]:
+    room, shape = block.buffers.get, block.shape
+    return room("output", shape, complex), room("bound", shape), room("updated", shape, bool)
+
+
 class SimdFilter:
     lanes, width = 1, WIDTH  # the runs side by side, and the elements in a block
 
@@ -136,7 +141,7 @@ class SimdFilter:
         symbols = room("symbols", (shape[0], packed_length(shape[1])))
         if self.is_plugin:
             symbols[:] = np.nan if block.symbols is None else pack(block.symbols)
-        traces = room("output", shape, complex), room("bound", shape), room("updated", shape, bool)
+        traces = traces_in(block)
         weights = room("weights", (shape[0], shape[1] + 1, snapshots.shape[-1]))
         state, bound_state = self.states[0][block.runs], self.states[1][block.runs]
         progress = self.progress[block.runs]
@@ -144,8 +149,8 @@ class SimdFilter:
         self.go(
             block, state, bound_state, progress, snapshots, symbols, *traces, weights, self.size
         )
-        counts = progress[:, 0].copy(), progress[:, 1].copy()
-        return Trace(*traces, Vectors(self.size, packed=weights), *counts)
+        counts = progress.T.copy()
+        return Trace(*traces, Vectors(self.size, packed=weights), counts[0], counts[1])
 
     def go(self, block: Block, *arguments: Any) -> None:
         if not self.is_plugin or not block.length:

@@ -15,7 +15,7 @@ from smcg_sim.algorithms.batch import Batch
 from smcg_sim.backends.layout import PAIR, packed_length
 from smcg_sim.backends.loop import FAILED, NO_BOUND, bound_of, is_compiled
 from smcg_sim.backends.protocol import Block, Trace, Vectors
-from smcg_sim.backends.simd.filter import SimdFilter
+from smcg_sim.backends.simd.filter import SimdFilter, traces_in
 from smcg_sim.backends.simd.lane_vectors import MAX_LANE_ELEMENTS, LaneVectors, arranged, lanes_of
 from smcg_sim.backends.simd.lanes import Disagreement
 from smcg_sim.backends.simd.packed_state import SLOT
@@ -53,22 +53,18 @@ class LanesFilter(SimdFilter):
         symbols = room("symbols", (shape[0], packed_length(length, PAIR), RUNS))
         if self.is_plugin:
             symbols[:] = np.nan if block.symbols is None else arranged(block.symbols, RUNS)
-        output, bound = room("output", shape, complex), room("bound", shape)
-        updated = room("updated", shape, bool)
         weights = room("weights", (shape[0], length + 1, *snapshots.shape[2:]))
-        states, traces = [own[groups] for own in self.states], (output, bound, weights)
-        survived = np.zeros(shape[:2], np.int64)
+        traces = room("output", shape, complex), room("bound", shape), weights
+        states, survived = [own[groups] for own in self.states], [length] * count
         if not (all(self.regular[groups]) and self._together(states, snapshots, symbols, traces)):
             snapshots = lanes_of(block.snapshots)  # as they were before any hook wrote to them
             for g in range(shape[0]):
                 own = [x[g : g + 1] for x in (*states, snapshots, symbols, *traces)]
-                survived[g] = self._apart(block, groups.start + g, own)
-        else:
-            survived[:] = length
-        updated[:], survived = True, survived.ravel()[:count]
-        output, bound, updated = (x.reshape(-1, length)[:count] for x in (output, bound, updated))
+                survived[g * RUNS : (g + 1) * RUNS] = self._apart(block, groups.start + g, own)
         history = LaneVectors(m, count, weights, block.buffers, "packed weights")
-        return Trace(output, bound, updated, history, survived, survived)
+        by_run, reached = traces_in(block), np.array(survived[:count], np.int64)
+        by_run[2].fill(True)
+        return Trace(*by_run, history, reached, reached)
 
     def _call(self, states: Any, snapshots: Any, symbols: Any, traces: Any) -> Any:
         output, bound, weights = traces

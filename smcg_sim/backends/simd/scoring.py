@@ -42,7 +42,7 @@ def sinr_along(
         )
     else:
         _sinr_by_run(weights.packed, trace.updated, sources.packed, *scene, at, values)
-    values = values.reshape(-1, len(at))[:runs]
+    values = room.get("sinr", (runs, len(at)))  # the same, without the lanes that only fill up
     if min(trace.survived.tolist()) < length:
         values[at >= trace.survived[:, np.newaxis]] = 0
     return values
