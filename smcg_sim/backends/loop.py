@@ -25,6 +25,10 @@ move_bound, tell_bound = Bound.move, Bound.updated
 IS_BATCH = False
 
 
+def prefetch(X: Window, k: int) -> None:
+    """Compiled, this asks the cache for X[k], which need not exist."""
+
+
 def diverged(s: State) -> bool:
     return not norm2(s.w) <= s._limit  # NaN too
 
@@ -55,6 +59,7 @@ def adapt(
     weights[updates] = s.w
     for i in range(first, len(snapshots)):
         r = snapshots[i]
+        prefetch(snapshots, i + 2)
         y = dot(s.w, r)
         output[i], bound[i], updated[i] = y, b.delta, False
         if y != 0 or norm2(r) > 0:  # an all-zero snapshot changes no state
@@ -63,6 +68,7 @@ def adapt(
             bound[i], x = b.delta, Snapshot(r, y, b.delta, s._seen, symbols[i])
             observe(s, x)
             if check(s, x):
+                prefetch(weights, updates + 2)
                 update(s, x)
                 if IS_BATCH or diverged(s):
                     return i, updates, DUE if IS_BATCH else FAILED

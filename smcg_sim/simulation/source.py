@@ -21,7 +21,7 @@ from smcg_sim.signals.symbols import RAILS, symbols
 from smcg_sim.simulation.scene import Purpose, Scene, scenes_in
 from smcg_sim.simulation.truth import Arrangement, Truth
 
-CHUNK_DOUBLES = 2**17  # of snapshots: enough to hide the Python between kernels
+CHUNK_DOUBLES = 2**18  # of snapshots: enough to hide the Python between kernels
 MIN_LENGTH, MAX_EXCESS = 200, 8  # snapshots, likewise, within this multiple of that size
 VECTORIZED_RUNS = 128  # in one call of a batch method
 

@@ -25,7 +25,7 @@ from smcg_sim.backends.protocol import Block, Trace, Vectors
 from smcg_sim.backends.simd.compiler import Kernel
 from smcg_sim.backends.simd.fields import as_state
 from smcg_sim.backends.simd.numba_types import StateType
-from smcg_sim.backends.simd.operators import window
+from smcg_sim.backends.simd.operators import prefetch, window
 from smcg_sim.backends.simd.packed_state import pack_state, unpack_state
 from smcg_sim.fingerprint import Fingerprint, once_for_each
 from smcg_sim.language.records import Setup
@@ -84,7 +84,11 @@ class Program:
     def kernel(self, function: Any, state: StateType, bound: StateType) -> Kernel:
         key = function, self.code, self.is_plugin, state, bound
         if key not in _kernels:
-            bindings = {"adapt": loop_with(self.bindings), "STATE": state, "BOUND": bound}
+            bindings = {
+                "adapt": loop_with(self.bindings | {"prefetch": prefetch}),
+                "STATE": state,
+                "BOUND": bound,
+            }
             bindings["CODE"] = self.is_plugin and self.code  # so that the cache knows it too
             _kernels.setdefault(key, Kernel(function, self.is_plugin, **bindings))
         return _kernels[key]

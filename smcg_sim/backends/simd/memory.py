@@ -7,8 +7,17 @@ from dataclasses import dataclass, replace
 from llvmlite import ir
 from numba.core import cgutils
 
-from smcg_sim.backends.layout import PAIR, WIDTH
-from smcg_sim.backends.simd.values import DOUBLE, INDEX, Complex, Number, Value, doubles
+from smcg_sim.backends.layout import CACHE_LINE, PAIR, WIDTH
+from smcg_sim.backends.simd.values import (
+    DOUBLE,
+    INDEX,
+    INT32,
+    Complex,
+    Number,
+    Value,
+    call,
+    doubles,
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +74,11 @@ class Address:
 
     def load_block(self) -> Complex:
         return Complex(*((self + k).load(doubles(self.lanes)) for k in (0, self.lanes)))
+
+    def prefetch_block(self) -> None:
+        hints = INT32(0), INT32(3), INT32(1)  # to read, into every level, as data
+        for k in range(0, 2 * self.lanes, CACHE_LINE // 8):
+            call(self.builder, "llvm.prefetch.p0", ir.VoidType(), (self + k).to(DOUBLE), *hints)
 
     def store(self, value: Value) -> None:
         value = value.spread(max(value.lanes, self.runs))

@@ -12,6 +12,7 @@ from numba.core.imputils import impl_ret_borrowed
 from numba.extending import intrinsic, lower_builtin, type_callable
 
 from smcg_sim.backends.simd import lowering
+from smcg_sim.backends.simd.control import repeat
 from smcg_sim.backends.simd.memory import Address
 from smcg_sim.backends.simd.numba_types import (
     Bridge,
@@ -212,3 +213,15 @@ def window(_: Any, packed: Any, size: Any) -> Any:
     if packed in (types.float64[:, ::1], types.float64[:, :, ::1]):
         return Operand("window", 1 if packed.ndim == 2 else RUNS)(packed, size), emit
     return None
+
+
+@intrinsic
+def prefetch(_: Any, vectors: Any, k: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bridge = Bridge(context, builder)
+        data, size = bridge.unwrap(vectors, arguments[0]).get(bridge.integer(k, arguments[1]))
+        with repeat(data.blocks(size)) as j:
+            data.block(j).prefetch_block()
+        return context.get_dummy_value()
+
+    return types.void(vectors, k), emit
