@@ -50,9 +50,10 @@ def task_runs(scenario: Scenario, share: float = math.inf) -> int:
     slow = not all(map(is_compiled, scenario.algorithms)) or not all(
         own.vectorized for own in batch
     )
-    if slow or max(m, sources) > 32:
+    if slow:
         return BLOCK_RUNS
-    blocks = min(max(TASK_SNAPSHOTS // scenario.snapshots, 1), 64)
+    weight = max(m / 32, sources / 32, 1) ** 2  # of a run, in time and in memory
+    blocks = max(int(min(TASK_SNAPSHOTS // scenario.snapshots, 64) / weight), 1)
     if not all(map(is_built_in, batch)):  # its last bits may depend on the company that a run has
         return BLOCK_RUNS * min(blocks, 8)
     least = 8 if batch else blocks // 4  # smaller tasks would cost more than a worker gains

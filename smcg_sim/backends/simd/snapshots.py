@@ -13,7 +13,7 @@ from smcg_sim.signals.streams import Keys, complex_normal, power, sign, with_pha
 
 draw_noise = tabulated(word, lambda bits: (power(bits), bits), with_phase, parts=2)
 draw_gaussian = tabulated(word, complex_normal)
-draw_signs = tabulated(word, sign)
+draw_signs = tabulated(lambda key, n: sign(word(key, n)))
 
 
 @Kernel
