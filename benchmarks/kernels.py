@@ -76,9 +76,9 @@ def against_c(m: int, compilers: list[str], folder: str) -> None:
     def spin() -> float:
         return saturate(ctypes.c_long(50_000), ctypes.c_double(0.5), ctypes.byref(sink))
 
-    times = fastest(jobs | {"ours": bench, "peak": spin}, ROUNDS)
-    ours, peak = times.pop("ours") / bench.count, spin() / times.pop("peak")
-    best = min(times.values()) / bench.count
+    trial = fastest(jobs, ROUNDS)  # the others would only empty the cache after this
+    times = fastest({"ours": bench, "C": jobs[min(trial, key=trial.get)], "peak": spin}, 5 * ROUNDS)
+    ours, best, peak = times["ours"] / bench.count, times["C"] / bench.count, spin() / times["peak"]
     detail = f"{ours * 1e9:.0f} and {best * 1e9:.0f} ns"
     report(f"RLS, m = {m}: our time over C's", ours / best, detail, at_most=1.3)
     report(

@@ -38,21 +38,20 @@ static inline int any_below(real x, real limit) {
 static inline void sweep(number *restrict P, real weight, const number *restrict k,
                          const number *restrict r, number *restrict out) {
     for (int top = 0; top < M; top += ROWS) {
-        number u[ROWS], straight[ROWS] = {0}, crossed[ROWS] = {0};
+        number u[ROWS], sums[ROWS] = {0};
         for (int h = 0; h < ROWS; h++) u[h] = (number){weight * k[top + h].re, weight * k[top + h].im};
         for (int c = 0; c < top; c++) {
             number mirrored = out[c];
             for (int h = 0; h < ROWS; h++) {
                 number p = *P = plus_product(*P, u[h], star(k[c]));
-                straight[h].re += p.re * r[c].re, straight[h].im += p.im * r[c].re;
-                crossed[h].re += p.im * r[c].im, crossed[h].im += p.re * r[c].im;
+                sums[h] = plus_product(sums[h], p, r[c]);
                 mirrored = plus_product(mirrored, star(p), r[top + h]);
                 P++;
             }
             out[c] = mirrored;
         }
         for (int h = 0; h < ROWS; h++) {
-            number sum = {straight[h].re - crossed[h].re, straight[h].im + crossed[h].im};
+            number sum = sums[h];
             for (int c = top; c < top + h; c++, P++) {
                 *P = plus_product(*P, u[h], star(k[c]));
                 sum = plus_product(sum, *P, r[c]), out[c] = plus_product(out[c], star(*P), r[top + h]);
@@ -82,6 +81,8 @@ int rls(int count, const number *snapshots, const number *a, double loading, dou
     for (int i = 0; i < count; i++) {
         const number *r = snapshots + i * M;
         number *k = gains[i % 2], *next = weights + i * M;
+        for (size_t at = 0; at < M * sizeof(number); at += 64)
+            __builtin_prefetch((char *)(r + 2 * M) + at), __builtin_prefetch((char *)(next + M) + at);
         output[i] = dot(w, r);
         trace = forgetting * trace + dot(r, r).re, loading *= forgetting;
         sweep(P, weight, gains[1 - i % 2], r, k);

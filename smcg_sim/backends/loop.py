@@ -61,7 +61,7 @@ def adapt(
         r = snapshots[i]
         prefetch(snapshots, i + 2)
         y = dot(s.w, r)
-        output[i], bound[i], updated[i] = y, b.delta, False
+        output[i], updated[i] = y, False
         if y != 0 or norm2(r) > 0:  # an all-zero snapshot changes no state
             s._seen += 1
             move_bound(b, r, y)
@@ -75,6 +75,8 @@ def adapt(
                 tell_bound(b, s.w)
                 updates += 1
                 weights[updates], updated[i] = s.w, True
+        else:
+            bound[i] = b.delta
     return len(snapshots), updates, GOING
 
 
