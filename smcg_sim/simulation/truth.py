@@ -81,7 +81,7 @@ class Truth:
         length = span.stop - span.start if self.is_moving else 1
         A = own.room("sources", count, (length, len(self.present)), m)
         geometry = (own.groups(values, runs) for values in (self.directions, self.elements))
-        steer(*geometry, self.is_uniform, self.motion, m, span.start, A)
+        steer(*geometry, self.is_uniform, self.motion, span.start, A)
         if (desired := self._desired) is not None:
             if scene.speed[0]:
                 desired = scene.true_steering(

@@ -69,7 +69,6 @@ def steer(
     elements: Packed,
     is_uniform: bool,
     motion: Packed,
-    m: int,
     first: int,
     out: Packed,
 ) -> None:
@@ -78,16 +77,15 @@ def steer(
     directions: for each group one vector, of azimuth + j·elevation. elements: four, of x, y, z and
     the gains. motion: each source's speed, first snapshot and amplitude.
     """
+    padded = out.shape[3] // 2
     for g in range(len(out)):
         angles = window(directions[min(g, len(directions) - 1)], len(motion))[0]
-        array = window(elements[min(g, len(elements) - 1)], m)
+        array = window(elements[min(g, len(elements) - 1)], padded)
         for i in range(out.shape[1]):
-            A, whole = window(out[g, i], m), window(out[g, i], out.shape[3] // 2)
+            A = window(out[g, i], padded)
             for k in range(len(motion)):
                 doa = angles[k].real + motion[k, 0] * (first + i - motion[k, 1])
                 respond(A[k], array, is_uniform, doa, angles[k].imag, motion[k, 2])
-                for n in range(m, len(whole[k])):
-                    whole[k][n] = 0
 
 
 @Kernel
