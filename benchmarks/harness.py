@@ -24,6 +24,12 @@ FIG9 = ROOT / "configs" / "fig9_dynamic.yaml"
 COMMAND = [sys.executable, "-m", "smcg_sim"]
 
 
+def has_avx512() -> bool:
+    import llvmlite.binding
+
+    return not AVX2 and bool(llvmlite.binding.get_host_cpu_features().get("avx512f"))
+
+
 def scenario(algorithms: list[Any], elements: int = 16, **more: Any) -> dict[str, Any]:
     """The paper's usual scene: nine interferers at 30 dB."""
     interferers = [{"count": 9, "inr_db": 30, "doa_deg": {"uniform": [0, 180], "guard": 10}}]

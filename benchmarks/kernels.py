@@ -45,6 +45,10 @@ class Bench:
         self.trace = self.filter.advance(self.block)
 
 
+def c_compilers() -> list[str]:
+    return list(filter(shutil.which, ("gcc", "clang")))
+
+
 def c_library(m: int, rows: int, compiler: str, folder: str) -> Any:
     library, source = f"{folder}/{compiler}{m}_{rows}.so", Path(__file__).with_name("rival.c")
     flags = f"-O3 -march={'haswell' if AVX2 else 'native'} -ffp-contract=fast -shared -fPIC"
@@ -67,15 +71,17 @@ def c_rls(bench: Bench, library: Any) -> Callable[[], Any]:
     return lambda: (library.rls(*arguments), arrays)
 
 
+def peak_probe(compiler: str, folder: str) -> Callable[[], float]:
+    """A job that fills the FMA units, and returns the floating-point operations that it did."""
+    saturate, sink = c_library(2, 1, compiler, folder).saturate, ctypes.c_double()
+    saturate.restype = ctypes.c_double
+    return lambda: saturate(ctypes.c_long(50_000), ctypes.c_double(0.5), ctypes.byref(sink))
+
+
 def against_c(m: int, compilers: list[str], folder: str) -> None:
-    bench, saturate = Bench("rls", m), c_library(m, 1, compilers[0], folder).saturate
+    bench, spin = Bench("rls", m), peak_probe(compilers[0], folder)
     forms = itertools.product([rows for rows in (1, 2, 4) if m % rows == 0], compilers)
     jobs: dict[Any, Any] = {form: c_rls(bench, c_library(m, *form, folder)) for form in forms}
-    saturate.restype, sink = ctypes.c_double, ctypes.c_double()
-
-    def spin() -> float:
-        return saturate(ctypes.c_long(50_000), ctypes.c_double(0.5), ctypes.byref(sink))
-
     trial = fastest(jobs, ROUNDS)  # the others would only empty the cache after this
     times = fastest({"ours": bench, "C": jobs[min(trial, key=trial.get)], "peak": spin}, 5 * ROUNDS)
     ours, best, peak = times["ours"] / bench.count, times["C"] / bench.count, spin() / times["peak"]
@@ -130,7 +136,7 @@ def main() -> None:
             saving(m)
         for m in (64, 256):
             against_lapack(m)
-        if not (compilers := list(filter(shutil.which, ("gcc", "clang")))):
+        if not (compilers := c_compilers()):
             print("There is no C compiler, so the rest is left out.")
         for m in (10, 16, 64) if compilers else ():
             against_c(m, compilers, folder)

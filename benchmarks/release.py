@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from harness import (
-    AVX2,
     FIG9,
     ROOT,
     command,
     fastest,
+    has_avx512,
     heading,
     one_core,
     peak_megabytes,
@@ -51,12 +51,12 @@ def warm(trees: dict[str, Path]) -> None:
         for name, tree in trees.items()
     }
     four = ["sg", "ap", "rls", "cg"]
-    jobs = [("Fig. 9", str(FIG9), 1.5 if AVX2 else 1.8)]
+    jobs = [("Fig. 9", str(FIG9), 1.8 if has_avx512() else 1.5)]
     jobs += [(f"{', '.join(own)} at m = 10", scenario(own, 10), 2.5) for own in (four, *zip(four))]
     for title, job, target in jobs:
         each = {name: partial(ask, server, job) for name, server in servers.items()}
         np.testing.assert_allclose(*(run() for run in each.values()), atol=1e-3)
-        then, now = fastest(dict(each), 5).values()
+        then, now = fastest(dict(each), 10).values()
         report(
             f"{title}: times as fast", then / now, f"{then:.2f} and {now:.2f} s", at_least=target
         )

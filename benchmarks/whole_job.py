@@ -5,7 +5,7 @@ import importlib.util
 from functools import partial
 from typing import Any
 
-from harness import AVX2, fastest, heading, one_core, report, scenario
+from harness import fastest, has_avx512, heading, one_core, report, scenario
 
 # isort: split
 import numpy as np
@@ -43,7 +43,7 @@ def main() -> None:
             rival_numpy,
             lambda A, r: rival_numpy.summed_sinr(A, r[:, np.newaxis]),
             (100, 250, 500),
-            12 if AVX2 else 15,
+            15 if has_avx512() else 12,
         )
         compare("Numba", rival_numba, lambda A, r: rival_numba.sinr_of_run(A[0], r), (1,))
         if importlib.util.find_spec("jax") is None:

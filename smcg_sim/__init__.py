@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from smcg_sim.simulation.runner import run
     from smcg_sim.streaming.beamformer import Beamformer, beamform
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 __all__ = [
     "Beamformer",
     "InputError",

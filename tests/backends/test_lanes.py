@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from helpers import command, gaussian, received, saved, scene
+from llvmlite import ir
 from numpy.testing import assert_allclose, assert_array_equal
 
 import smcg_sim
 from smcg_sim.backends.driver import block_of
 from smcg_sim.backends.numpy import NumpyFilter
 from smcg_sim.backends.protocol import Block, Buffers, Vectors
+from smcg_sim.backends.simd.control import align_stack
 from smcg_sim.backends.simd.lane_vectors import LaneVectors, arranged
 from smcg_sim.backends.simd.lanes_filter import LanesFilter
 from smcg_sim.backends.simd.values import RUNS
@@ -124,3 +126,32 @@ def test_four_lanes_give_the_numbers_of_eight():
         assert_allclose(
             *(getattr(x, name) for x in (smcg_sim.load("out.h5"), smcg_sim.run(settings)))
         )
+
+
+MOVING = [{"count": 3, "inr_db": 20, "doa_deg": {"uniform": [0, 60]}, "deg_per_snapshot": 0.1}]
+
+
+@pytest.mark.parametrize("m", [5, 16, 66])
+def test_every_run_is_scored_against_its_own_moving_sources(m):
+    settings = scene(["sm-cg", "smi"], array={"elements": m}, interferers=MOVING, runs=11)
+    result = smcg_sim.run(settings | {"report_at": [1, 40, 41, 200]})
+    for k in range(11):
+        run = smcg_sim.replay(result, k)
+        a = np.exp(-1j * np.pi * np.outer(np.cos(np.radians(run.doa_deg[-1])), np.arange(m)))
+        w = run.weights[:, -1]
+        powers = abs(w.conj() @ a.T) ** 2 / m * [1, 10, 10, 10]
+        sinr = powers[:, 0] / (powers[:, 1:].sum(axis=1) + 0.1 * (abs(w) ** 2).sum(axis=1))
+        assert_allclose(result.run_sinr_db[:, k], 10 * np.log10(sinr), atol=1e-9)
+
+
+def test_a_moving_scene_gives_the_same_bits_however_it_is_cut(monkeypatch):
+    settings = scene(["rls", "sm-cg"], interferers=MOVING, snapshots=30)
+    whole = smcg_sim.run(settings)
+    monkeypatch.setattr(SnapshotSource, "_chunk_shape", lambda *_: (8, 1))
+    assert_array_equal(smcg_sim.run(settings).sums, whole.sums)
+
+
+def test_the_stack_alignment_reaches_llvm():
+    function = ir.Function(ir.Module(), ir.FunctionType(ir.VoidType(), []), "kernel")
+    align_stack(function)
+    assert "alignstack(64)" in str(function)

@@ -115,7 +115,7 @@ class Sum:
 
 
 class Total:
-    """A number that a loop adds to, in as few registers as can be."""
+    """A number that a loop adds to. It takes half the registers of a `Sum`, and waits longer."""
 
     def __init__(self, first: Complex) -> None:
         self.builder = first.re.builder

@@ -10,7 +10,6 @@ from smcg_sim.signals.sinr import optimum_of_one_path
 from smcg_sim.signals.steering import respond
 from smcg_sim.signals.streams import Keys, complex_normal, power, sign, with_phase, word
 
-
 draw_noise = tabulated(word, lambda bits: (power(bits), bits), with_phase, parts=2)
 draw_gaussian = tabulated(word, complex_normal)
 draw_signs = tabulated(lambda key, n: sign(word(key, n)))
@@ -90,7 +89,7 @@ def steer(
 
 @Kernel
 def optima(sources: Packed, m: int, noise_power: float, room: Packed, out: Packed) -> None:
-    """Fill `out`, (group, lane, snapshot), with the optimum SINR. room: a vector for each source."""
+    """Fill `out`, (group, lane, snapshot), with the optimum SINR. room: a row for each source."""
     c, G = window(room, len(room) - 1)[0], window(room[1:], len(room) - 1)
     for g in range(len(sources)):
         for i in range(sources.shape[1]):

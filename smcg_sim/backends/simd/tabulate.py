@@ -17,8 +17,9 @@ def tabulated(*steps: Callable[..., Any], parts: int = 1) -> Any:
 
     The first step takes the key and n, and each later one what the last gave. They run once, at
     compile time, on lanes. Each makes its own pass over `out`: in one long chain, the vector units
-    would mostly wait. Two parts make packed complex numbers. `out` must own the rest of its last
-    block. It has a second axis if several runs lie side by side, and `keys` has one for each.
+    would mostly wait. The first `parts` of what a step gives are kept, and two make packed complex
+    numbers. `out` must own the rest of its last block. It has a second axis if several runs lie
+    side by side, and `keys` has one for each.
     """
 
     @intrinsic
@@ -28,13 +29,15 @@ def tabulated(*steps: Callable[..., Any], parts: int = 1) -> Any:
             array, start = bridge.array(out, arguments[0]), bridge.integer(first, arguments[1])
             key = Address(builder, bridge.array(keys, arguments[2]).data, runs).load_words()
             target, factor = Address(builder, array.data, runs), bridge.unwrap(scale, arguments[3])
-            lanes, size, kinds = target.lanes, Value(builder, array.nitems), []
+            lanes, size = target.lanes, Value(builder, array.nitems)
+            kinds: list[Any] = []  # of what the last step left in each block
             for step in steps:
                 with repeat((size + (parts * lanes - 1)) // (parts * lanes)) as j:
                     places = [target + (j * parts + k) * lanes for k in range(parts)]
                     n = (start + j * target.width).plus_each([k // runs for k in range(lanes)])
                     given = list(map(Address.load, places, kinds)) or [key.spread(lanes), n]
-                    made = made if isinstance(made := step(*given), tuple) else [made]
+                    result = step(*given)
+                    made = result if isinstance(result, tuple) else (result,)
                     kinds = [value.raw.type for value in made]
                     for place, value in zip(places, made, strict=False):
                         place.store(factor * value if step is steps[-1] else value)
