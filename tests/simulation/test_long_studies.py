@@ -125,7 +125,7 @@ def stopped_at(monkeypatch, limit, settings, **options):
     return computed
 
 
-SMALL_TASKS = scene(["das"], runs=65, snapshots=20, array={"elements": 33})  # a task is 8 runs
+SMALL_TASKS = scene(["das"], runs=65, snapshots=20, array={"elements": 200})  # a task is 8 runs
 
 
 def test_no_other_number_of_runs_costs_a_study_its_progress(monkeypatch):
