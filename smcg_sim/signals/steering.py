@@ -52,18 +52,13 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 def respond(
     a: Vector, array: Window, is_uniform: bool, doa_deg: float, elevation_deg: float, scale: float
 ) -> None:
-    """`steering` in the vector language, into a. The array's rows are x, y, z and the gains.
-
-    Their length is even: elements with no gain pad them.
-    """
+    """`steering` in the vector language, into a. The array's rows are x, y, z and the gains."""
     theta, phi = turn(doa_deg / 360), turn(elevation_deg / 360)
     u = phi.real * theta.real, phi.real * theta.imag, phi.imag
     if is_uniform:  # a line from the origin, so each element turns the last one's phase alike
-        step = turn(-_path(array, 1, u))
-        even, odd, step = complex(scale, 0.0), scale * step, step * step
-        for n in range(len(a) // 2):  # two chains, so that neither waits
-            a[2 * n], a[2 * n + 1] = array[3][2 * n] * even, array[3][2 * n + 1] * odd
-            even, odd = even * step, odd * step
+        step, phasor = turn(-_path(array, 1, u)), complex(scale, 0.0)
+        for n in range(len(a)):
+            a[n], phasor = array[3][n] * phasor, phasor * step
     else:
         for n in range(len(a)):
             a[n] = scale * array[3][n] * turn(-_path(array, n, u))

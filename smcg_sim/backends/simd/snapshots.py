@@ -76,7 +76,7 @@ def steer(
     directions: for each group one vector, of azimuth + j·elevation. elements: four, of x, y, z and
     the gains. motion: each source's speed, first snapshot and amplitude.
     """
-    padded = out.shape[3] // 2
+    padded = out.shape[3] // 2  # the elements that pad have no gain
     for g in range(len(out)):
         angles = window(directions[min(g, len(directions) - 1)], len(motion))[0]
         array = window(elements[min(g, len(elements) - 1)], padded)
