@@ -1,4 +1,4 @@
-"""The snapshots of some runs, in chunks that stay in cache and are made once for all algorithms."""
+"""The snapshots of some runs, in chunks of bounded size that are made once for all algorithms."""
 
 from collections.abc import Iterator
 from itertools import product
