@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from smcg_sim.algorithms.batch import Batch
 from smcg_sim.backends.layout import in_lanes, packed_length
-from smcg_sim.backends.loop import is_trained
+from smcg_sim.backends.loop import is_compiled, is_trained
 from smcg_sim.backends.protocol import Block, Buffers, Vectors
 from smcg_sim.backends.simd.scoring import BLOCK_RUNS, Scoring
 from smcg_sim.backends.simd.snapshots import receive
@@ -110,6 +110,8 @@ class SnapshotSource:
     def _chunk_shape(self, stretch: slice, vectors: int) -> tuple[int, int]:
         """Runs and snapshots. Moving sources need their vectors anew for each snapshot."""
         room = CHUNK_DOUBLES // packed_length(self.elements)
+        if not all(map(is_compiled, self.scenario.algorithms)):
+            room //= 8  # a task stops only between chunks, and plain Python is slow
         fewest = VECTORIZED_RUNS if is_vectorized(self.scenario) else BLOCK_RUNS
         filling = room / min(len(self.runs), fewest) / vectors
         length = int(min(max(filling, MIN_LENGTH), MAX_EXCESS * filling + 1))
