@@ -16,8 +16,8 @@ def tabulated(*steps: Callable[..., Any], parts: int = 1) -> Any:
     """Make `fill(out, first, keys, scale)`, for compiled code, from the steps of a formula.
 
     The first step takes the key and n, and each later one what the last gave. They run once, at
-    compile time, on lanes. Each makes its own pass over `out`: in one long chain, the vector units
-    would mostly wait. The first `parts` of what a step gives are kept, and two make packed complex
+    compile time, on lanes. Each makes its own pass over `out`, as short chains overlap better
+    than a long one. The first `parts` of what a step gives are kept, and two make packed complex
     numbers. `out` must own the rest of its last block. It has a second axis if several runs lie
     side by side, and `keys` has one for each.
     """

@@ -118,10 +118,8 @@ def _one_pass(H: Triangle, result: Vector | None, x: Vector | None) -> None:
                 place.store_complex(entries)
                 if x and result:
                     target = result.data.block(earlier) + k
-                    mirrored, element = (
-                        target.load_complex(),
-                        (x.data.block(earlier) + k).load_complex(),
-                    )
+                    mirrored = target.load_complex()
+                    element = (x.data.block(earlier) + k).load_complex()
                     for total, entry, mine in zip(totals, entries.halves(), own, strict=True):
                         total.add_product(entry, element)
                         mirrored = mirrored.plus_product(entry.conj(), mine)
