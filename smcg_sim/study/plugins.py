@@ -4,8 +4,10 @@ import difflib
 import hashlib
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, TypeVar, cast, get_args, get_origin
@@ -114,6 +116,35 @@ def load_plugin(path: Path) -> list[str]:
     return [name for name, kind in ALGORITHMS.items() if kind in added]
 
 
+class _Beside:
+    """Finds the modules in a plug-in's folder, but only for the user's own import statements.
+
+    On `sys.path`, the folder would also give its statistics.py to a library that wants Python's.
+    """
+
+    def __init__(self, plugin: ModuleType, folder: Path) -> None:
+        self.plugin, self.folder = plugin, folder
+
+    def holds(self, namespace: Mapping[str, Any]) -> bool:
+        """Return whether these are the globals of the plug-in, or of a module beside it."""
+        file = namespace.get("__file__") or ""
+        is_beside = is_the_users(file) and Path(file).is_relative_to(self.folder)
+        return is_beside or namespace is vars(self.plugin)
+
+    def find_spec(
+        self, name: str, package_path: object, target: object = None
+    ) -> ModuleSpec | None:
+        callers = (frame.f_globals for frame, _ in traceback.walk_stack(sys._getframe(1)))
+        importer = next(each for each in callers if each.get("__package__") != "importlib")
+        if package_path or not self.holds(importer):
+            return None
+        found = PathFinder.find_spec(name, [str(self.folder)])
+        if found and found.origin:
+            return found
+        # As in Python, a folder with no __init__.py gives way to an installed package.
+        return None if PathFinder.find_spec(name) else found
+
+
 @contextmanager
 def _importing_beside(module: ModuleType, folder: Path) -> Iterator[None]:
     """Let a plug-in import from its folder, and forget those modules afterwards.
@@ -122,17 +153,15 @@ def _importing_beside(module: ModuleType, folder: Path) -> Iterator[None]:
     """
     loaded, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
     sys.modules[module.__name__], sys.dont_write_bytecode = module, True
-    sys.path.insert(0, str(folder))
+    finder = _Beside(module, folder)
+    sys.meta_path.insert(sys.meta_path.index(PathFinder), finder)
     try:
         yield
     finally:
-        sys.path.remove(str(folder))
+        sys.meta_path.remove(finder)
         sys.dont_write_bytecode = wrote_bytecode
         for name in set(sys.modules) - loaded:
-            file = getattr(sys.modules[name], "__file__", None) or ""
-            if name == module.__name__ or (
-                is_the_users(file) and Path(file).is_relative_to(folder)
-            ):
+            if finder.holds(getattr(sys.modules[name], "__dict__", {})):
                 del sys.modules[name]
 
 

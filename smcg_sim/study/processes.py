@@ -32,6 +32,8 @@ BUILT_IN_SOLUTION, PLUGIN_SOLUTION, UNCOMPILED_SNAPSHOT = 1e-4, 1e-2, 1e-4
 ONE_THREAD = dict.fromkeys(
     ["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
 )
+# Without this, a new Python imports a file such as signal.py from the current folder.
+SAFE_PATH = {"PYTHONSAFEPATH": "1"}
 
 
 def holds_the_gil(algorithm: Algorithm) -> bool:
@@ -88,13 +90,7 @@ class Processes(Threads):
             self._use_threads("a plug-in changes something outside its state")
             return
         try:
-            self._executor = series.executor = loky.get_reusable_executor(
-                workers,
-                timeout=KEPT_FOR,
-                initializer=_serve,
-                initargs=(os.getpid(),),
-                env=ONE_THREAD,
-            )
+            self._executor = series.executor = _started(workers)
         except (OSError, NotImplementedError) as error:  # a system without semaphores
             self._use_threads(f"they cannot start: {error}")
 
@@ -146,6 +142,25 @@ class Processes(Threads):
         series.seconds, series.until = series.seconds + now - self._began, now + KEPT_FOR
 
 
+def _started(workers: int) -> loky.ProcessPoolExecutor:
+    """Return the processes that are running, or new ones."""
+    environment = os.environ.copy()
+    os.environ.update(SAFE_PATH)  # the resource trackers start here, and take no `env`
+    try:
+        if os.name == "posix":
+            resource_tracker.ensure_running()
+        return loky.get_reusable_executor(
+            workers,
+            timeout=KEPT_FOR,
+            initializer=_serve,
+            initargs=(os.getpid(), environment.keys() >= SAFE_PATH.keys()),
+            env=ONE_THREAD | SAFE_PATH,
+        )
+    finally:
+        for name in SAFE_PATH.keys() - environment.keys():
+            del os.environ[name]
+
+
 def end_processes() -> None:
     """Kill the worker processes, and release their semaphores."""
     executor, series.executor, series.seconds = series.executor, None, 0.0
@@ -161,11 +176,10 @@ def end_processes() -> None:
 def _block_ctrl_c() -> None:
     """Block SIGINT in this thread. A worker inherits that, so Ctrl-C cannot hit it as it starts."""
     if os.name == "posix":
-        resource_tracker.ensure_running()  # first, as starting it would lift the block
         signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, had_safe_path: bool) -> None:
     """Prepare a worker: it leaves Ctrl-C to its parent, and ends when the parent does."""
 
     def follow() -> None:
@@ -176,5 +190,7 @@ def _serve(parent: int) -> None:
             process.join()
         os._exit(1)
 
+    if not had_safe_path:  # a script that a plug-in starts must find the modules beside it
+        del os.environ["PYTHONSAFEPATH"]
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=follow, daemon=True).start()
