@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from smcg_sim.api import returning
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.reads import watched
 from smcg_sim.report import summaries
 from smcg_sim.report.tables import Table
 from smcg_sim.results import store
@@ -66,6 +67,7 @@ class Result(ResultData):
 load = returning(Result, store.load)
 
 
+@watched()
 def plot(
     *results: ResultData | str | PathLike[str],
     output: Output = (),

@@ -17,6 +17,7 @@ import numpy as np
 from smcg_sim.core.errors import InputError, InUse, Unreadable, log
 from smcg_sim.core.files import check_writable, exclusive, move_aside, remove, replacing
 from smcg_sim.core.fingerprint import digest, source_digest
+from smcg_sim.core.reads import earlier_work
 from smcg_sim.results.result import ResultData
 from smcg_sim.study.job import Job, progress_bar
 from smcg_sim.study.runner import Runner, verify_plugins
@@ -160,6 +161,7 @@ def _name(key: object) -> str:
     return digest(json.dumps(key), source_digest("bench"))
 
 
+@earlier_work()
 def _read(journal: Path) -> dict[str, Any]:
     """Return the journal's entries. A file that is no journal is moved aside."""
     try:

@@ -22,6 +22,7 @@ from smcg_sim.core import bundled, paths
 from smcg_sim.core.errors import InputError, log, suggest
 from smcg_sim.core.files import as_path, check_writable, safe_name, storable_name
 from smcg_sim.core.paths import as_list
+from smcg_sim.core.reads import watched
 from smcg_sim.core.settings import name_of
 from smcg_sim.engine.loop import is_plugin
 from smcg_sim.results.result import ResultData
@@ -41,6 +42,7 @@ class Entrant(NamedTuple):
     parameters: list[ranges.Parameter]
 
 
+@watched()
 def bench(
     suite: str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,

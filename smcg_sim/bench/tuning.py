@@ -16,6 +16,7 @@ from smcg_sim.bench.cache import StudyCache, checked
 from smcg_sim.bench.search import ROUNDS, Search, search, summary_figure
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.files import as_path, check_writable, replacing
+from smcg_sim.core.reads import earlier_work, watched
 from smcg_sim.report.tables import Table, number_column, text_column
 from smcg_sim.study.runner import verify_plugins
 from smcg_sim.study.scenario import Scenario
@@ -39,6 +40,7 @@ class Tuning:
         return self.table._repr_html_()
 
 
+@watched()
 def tune(
     scenario: ScenarioLike,
     output: str | os.PathLike[str] | None = None,
@@ -80,7 +82,7 @@ def tune(
             "--parameter 'algorithms[0].step=1e-6:1', or declare `tunable` in a plug-in"
         )
     if path:
-        check_writable(path, [scenario] if isinstance(scenario, Path) else [])
+        check_writable(path)
     verify_plugins(study)  # which also shows what they keep in memory
     cache = StudyCache(
         path and path.with_name(f"{path.name}.tuning.json"), workers, executor, force
@@ -137,6 +139,7 @@ def _write(
         yaml.dump(scenario.given(), stream)
         text = stream.getvalue()
     content = f"{text.rstrip()}\n".encode()
-    is_same = os.access(path, os.R_OK) and path.read_bytes() == content
+    with earlier_work():
+        is_same = os.access(path, os.R_OK) and path.read_bytes() == content
     with replacing(path, keep_old=not (force or is_same)) as file:
         file.write(content)

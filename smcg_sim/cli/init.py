@@ -37,8 +37,9 @@ def init(name: str | None) -> None:
     for target, content in contents.items():
         if target.exists() and not (target.is_file() and target.read_bytes() == content):
             raise InputError(f"{target} exists and differs from the example; rename it first")
-        check_writable(target)
     for target, content in contents.items():
-        with replacing(target) as copy:
-            copy.write(content)
+        if not target.exists():
+            check_writable(target)
+            with replacing(target) as copy:
+                copy.write(content)
         click.echo(target)

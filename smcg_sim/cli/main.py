@@ -29,6 +29,7 @@ from smcg_sim.cli.schema import schema
 from smcg_sim.cli.show import show
 from smcg_sim.cli.tune import tune
 from smcg_sim.core.errors import InputError, RunError, log
+from smcg_sim.core.reads import watched
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -50,7 +51,8 @@ class Commands(click.Group):
 
     def invoke(self, context: click.Context) -> Any:
         try:
-            return super().invoke(context)
+            with watched():
+                return super().invoke(context)
         except (InputError, RunError) as error:
             click.echo(str(error), err=True)
             context.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)

@@ -58,14 +58,15 @@ def replay(
     from smcg_sim.results import replayed, store
     from smcg_sim.study.replay import replay as run_again
 
+    stored = store.load(result)
     figures = [path for path in outputs if path.suffix.lower() not in (".h5", ".hdf5")]
     for path in outputs:
         if path in figures:
             drawing.paths_of(path)
         else:
-            check_writable(path, [result])
+            check_writable(path)
     AlgorithmLayout.of(**layout)  # refuses a bad option before the run
-    replayed_run = run_again(store.load(result), run, algorithm=algorithm, at=at)
+    replayed_run = run_again(stored, run, algorithm=algorithm, at=at)
     index = replayed.index_of(replayed_run, snapshot)
     if figures:
         patterns.plot_replay(replayed_run, figures, snapshot=snapshot, **layout)

@@ -38,15 +38,12 @@ def run(
     """
     from smcg_sim.core.files import as_path, check_writable, storable_name
     from smcg_sim.report.summaries import result_table
-    from smcg_sim.results.hdf5 import is_hdf5
     from smcg_sim.study.cluster import connected
-    from smcg_sim.study.runner import Runner
-    from smcg_sim.study.study import Study
+    from smcg_sim.study.runner import Runner, study_to_run
 
-    scenario = as_path(scenario)
-    study = Study.of(scenario, options.with_runs(overrides, runs))
+    study = study_to_run(scenario, options.with_runs(overrides, runs))
     output = as_path(output or Path("results", storable_name(f"{study.scenario.name}.h5")))
-    check_writable(output, inputs=[] if is_hdf5(scenario) else [scenario])
+    check_writable(output)
     with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
         result = Runner(workers or slots, executor, progress=True).run(study, output, force)
     options.echo(result_table(result))

@@ -35,9 +35,8 @@ def scan(recordings: tuple[Path, ...], output: Path | None, form: str, **given: 
 
     output = output or Path("results", f"{recordings[0].stem}_scan.png")
     paths_of(output)  # refuses a bad name before the scan
-    named = [given["rig"], given["steering_table"], *given["calibration"]]
-    check_writable(output, inputs=[*recordings, *map(Path, filter(None, named))])
     found = scan_files(recordings, **given)
+    check_writable(output)  # all inputs are known now
     sources, channels = scan_tables(found)
     if form == "json":
         parts = {"sources": sources.rows, "channels": json.loads(channels.render(form))}

@@ -38,6 +38,7 @@ from smcg_sim.compiler.packed_state import set_field
 from smcg_sim.core.errors import RunError
 from smcg_sim.core.files import replacing
 from smcg_sim.core.fingerprint import digest
+from smcg_sim.core.reads import earlier_work
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -277,7 +278,7 @@ class _Entries:
         return Path(self.folder, f"{self.stem}.{name}.nbc")
 
     def load(self, key: tuple) -> object:
-        with suppress(OSError):
+        with suppress(OSError), earlier_work():
             content = self._path(key).read_bytes()
             if content[:32] == hashlib.sha256(content[32:]).digest():
                 stored_key, code = pickle.loads(content[32:])

@@ -9,13 +9,14 @@ import shutil
 import stat
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
 from smcg_sim.core.locks import locked
+from smcg_sim.core.reads import earlier_work, is_input
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 RECORD = ".smcg-sim-written"  # in each folder: the checksum and name of each file of `write_output`
@@ -43,15 +44,19 @@ def storable_name(name: str) -> str:
     return NOT_ON_WINDOWS.sub("_", name) if IS_WINDOWS else name
 
 
-def check_writable(path: Path, inputs: Iterable[Path] = ()) -> None:
+def _refuse_input(path: Path) -> None:
+    if is_input(path):
+        raise InputError(f"{path} is an input of this command; give another path with -o")
+
+
+def check_writable(path: Path) -> None:
     """Refuse a path that cannot be written, before any work is done. Makes its folder."""
+    _refuse_input(path)
     if (allowed := storable_name(path.name)) != path.name:
         raise InputError(
             f"Windows does not allow the name {path.name}; give another with -o, such as {allowed}"
         )
     try:
-        if path.exists() and any(given.exists() and path.samefile(given) for given in inputs):
-            raise InputError(f"{path} is an input of this command; give another path with -o")
         if path.is_dir():
             raise InputError(f"{path} is a folder; give a file's name with -o")
         if path.exists() and not path.is_file():
@@ -101,6 +106,7 @@ def replacing(path: Path, keep_old: bool = False, like: Path | None = None) -> I
     It gets the permissions of the file that it replaces, or else of `like`. With `keep_old`, the
     old file is moved aside. If another program keeps the old file open, InUse is raised.
     """
+    _refuse_input(path)
     path = Path(os.path.realpath(path))  # write through a link, not over it
     temporary = path.with_name(f".{path.name}.{os.urandom(4).hex()}.tmp")
     try:
@@ -109,6 +115,7 @@ def replacing(path: Path, keep_old: bool = False, like: Path | None = None) -> I
             yield file
             file.flush()
             os.fsync(file.fileno())
+        _refuse_input(path)  # a plug-in may have read it since
         _put_in_place(temporary, path, keep_old)
         _sync_folder(path.parent)
     except OSError as error:
@@ -151,9 +158,9 @@ def write_output(path: Path, content: bytes | str) -> None:
         return f"{checksum}  ".encode() + os.fsencode(path.name)
 
     new, old = line(hashlib.sha256(content).hexdigest()), None
-    with suppress(OSError):
+    with suppress(OSError), earlier_work():
         known = record.read_bytes().splitlines()
-    with suppress(OSError), path.open("rb") as earlier:
+    with suppress(OSError), earlier_work(), path.open("rb") as earlier:
         old = line(hashlib.file_digest(earlier, "sha256").hexdigest())
     with replacing(path, keep_old=old not in [new, *known]) as file:
         file.write(content)

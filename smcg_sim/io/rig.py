@@ -199,12 +199,6 @@ class Rig(Settings):
         return self
 
     @property
-    def files(self) -> list[Path]:
-        """The files that it names, which an output must not replace."""
-        names = self.steering, self.steering_table, *self.calibration
-        return [Path(name) for name in names if name]
-
-    @property
     def roles(self) -> list[Role]:
         return list(map(_role, self.axes))
 

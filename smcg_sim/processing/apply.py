@@ -18,7 +18,8 @@ from smcg_sim.core.arrays import Mask
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.files import as_path, check_writable
-from smcg_sim.io.reader import Recording, RecordingLike, files_of, open_recording
+from smcg_sim.core.reads import watched
+from smcg_sim.io.reader import Recording, RecordingLike, open_recording
 from smcg_sim.io.survey import Survey, named, survey
 from smcg_sim.processing.band import Band, band_of
 from smcg_sim.processing.chain import Chain, Segments
@@ -36,6 +37,7 @@ from smcg_sim.results.applied import AppliedData
 from smcg_sim.study.plugins import plugins_among
 
 
+@watched()
 def apply(
     recording: RecordingLike,
     output: OutputLike = None,
@@ -69,13 +71,11 @@ def apply(
     (rig_options, job), files = validated(), Files.of(output, force)
     has_look = not job.weights or job.look_deg is not None or rig_options.steering
     a = measured(rig_options, job) if has_look else None
-    others = map(Path, filter(None, [*job.train, job.weights]))
-    inputs = [*files_of(recording), *rig_options.files, *others]
-    for path in files.paths:
-        check_writable(path, inputs)
     with one_blas_thread, compile_notice(), ExitStack() as closing:
         count = None if a is None else len(a)
         whole = closing.enter_context(open_recording(recording, rig_options, count))
+        for path in files.paths:
+            check_writable(path)
         if whole.is_real:  # the default algorithm is known only now
             _, job = validated(is_real=True)
         elif files.audio:

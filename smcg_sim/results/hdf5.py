@@ -20,6 +20,7 @@ from smcg_sim import __version__
 from smcg_sim.core.errors import InputError, Unreadable
 from smcg_sim.core.files import raise_unless_damage
 from smcg_sim.core.hdf5_filters import missing_filter
+from smcg_sim.core.reads import earlier_work
 
 UNCOMPRESSED = {"dtype": float, "compression": None, "compression_opts": None, "shuffle": False}
 FORMAT_VERSION = 2
@@ -89,7 +90,7 @@ def add_complex(
 
 def is_hdf5(path: Path) -> bool:
     try:
-        with path.open("rb") as file:
+        with earlier_work(), path.open("rb") as file:
             return file.read(8) == SIGNATURE
     except OSError:
         return False

@@ -13,6 +13,7 @@ from smcg_sim.compiler.kernel import compile_notice
 from smcg_sim.core.arrays import Complex, Real
 from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.core.files import as_path, check_writable, exclusive, replacing
+from smcg_sim.core.reads import watched
 from smcg_sim.engine.simd.scoring import BLOCK_RUNS
 from smcg_sim.model.scene import Scene
 from smcg_sim.model.sinr import optimal_weights
@@ -58,6 +59,7 @@ class TrainingSet:
     optimum_sinr_db: Real  # (run,)
 
 
+@watched()
 def export(
     scenario: ScenarioLike,
     output: str | os.PathLike[str] | None = None,
@@ -88,8 +90,7 @@ def export(
     with compile_notice():
         try_plugins(point)
         if output is not None:
-            inputs = [Path(scenario)] if isinstance(scenario, str | os.PathLike) else []
-            check_writable(path := as_path(output, "the output"), inputs)
+            check_writable(path := as_path(output, "the output"))
             _require_disk_space(point, path)
             _write(study, path, force)
             return None

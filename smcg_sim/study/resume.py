@@ -15,6 +15,7 @@ import numpy as np
 
 from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
 from smcg_sim.core.files import beside, moved_aside, raise_unless_damage, remove, replacing
+from smcg_sim.core.reads import earlier_work
 from smcg_sim.results.result import ResultData
 from smcg_sim.results.store import load, runs_in
 from smcg_sim.study.accumulator import PER_RUN, Accumulator, accumulators_of
@@ -27,6 +28,7 @@ SHARE = 0.03  # the fraction of the time that saving may take, within those inte
 class EarlierResults:
     """The study's finished results at `output`, or moved aside from there. `force` ignores them."""
 
+    @earlier_work()
     def __init__(self, study: Study, output: Path, force: bool) -> None:
         found = {}
         if not force:
@@ -38,6 +40,7 @@ class EarlierResults:
         # Sums cannot be split, so a result with more runs than the study is of no use.
         self.runs = {path: n for path, n in found.items() if 0 < n <= study.scenario.runs}
 
+    @earlier_work()
     def load(self, path: Path) -> ResultData | None:
         """Return the result at one of the paths in `runs`. A damaged one is removed from `runs`."""
         with _skipping_damage():
@@ -137,6 +140,7 @@ class Progress:
         }
         np.savez(file, **arrays)
 
+    @earlier_work()
     def _restore(self, path: Path) -> None:
         """Take each point from a checkpoint, if it has more finished runs there."""
         try:

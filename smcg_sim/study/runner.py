@@ -18,7 +18,9 @@ from smcg_sim.compiler.kernel import compile_notice
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError, InUse, log
 from smcg_sim.core.files import as_path, check_writable, exclusive
+from smcg_sim.core.reads import earlier_work, watched
 from smcg_sim.results.diagnosis import warnings_for
+from smcg_sim.results.hdf5 import is_hdf5
 from smcg_sim.results.result import ResultData
 from smcg_sim.results.store import load
 from smcg_sim.study import memory
@@ -37,6 +39,7 @@ TICK = 0.1  # seconds between checks of the pool and the checkpoint, while waiti
 TASKS_EACH = 8  # for each worker, if there are enough runs, so that the workers finish together
 
 
+@watched()
 def run(
     scenario: ScenarioLike,
     output: str | os.PathLike[str] | None = None,
@@ -65,14 +68,24 @@ def run(
         if not isinstance(flag, int | np.integer | np.bool_ | None):
             raise InputError(f"{name} is True or False, not {flag!r:.60}")
     path = None if output is None else as_path(output, "the output")
-    if isinstance(scenario, str | os.PathLike):
-        scenario = as_path(scenario, "a scenario")
-    study = Study.of(scenario, {**(overrides or {}), **({} if runs is None else {"runs": runs})})
+    study = study_to_run(
+        scenario, {**(overrides or {}), **({} if runs is None else {"runs": runs})}
+    )
     try:
         return Runner(workers, executor, progress).run(study, path, force)
     except InUse as error:  # on Windows, the caller may have the old result open
         log.warning("%s", error)
         return load(error.new_file)
+
+
+def study_to_run(scenario: ScenarioLike, overrides: Mapping[str, Any]) -> Study:
+    """Return the study. A result that is run again is no input, as it may be added to."""
+    if isinstance(scenario, str | os.PathLike):
+        scenario = as_path(scenario, "a scenario")
+        if is_hdf5(scenario):
+            with earlier_work():
+                return Study.of(scenario, overrides)
+    return Study.of(scenario, overrides)
 
 
 class Runner:
