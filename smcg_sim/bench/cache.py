@@ -149,16 +149,16 @@ class StudyCache:
         new, scenes = dict[Job, str](), [list[Job]() for _ in trials[0]]
         for trial, keys in zip(trials, names, strict=True):
             for jobs, study, name in zip(scenes, trial, keys, strict=True):
-                if not self._is_known(name):
+                if not (self._is_known(name) and study.files.accept(self.known[name][1])):
                     jobs.append(job := self.job(study))
                     new[job] = name
         for job, result in self.results(scenes) if new else ():
-            self._note(new[job], measure(result))
-        return [[self.known[name] for name in keys] for keys in names]
+            self._note(new[job], [measure(result), job.study.files.digests])
+        return [[self.known[name][0] for name in keys] for keys in names]
 
 
 def _name(key: object) -> str:
-    return digest(json.dumps(key), source_digest("bench"))
+    return digest(json.dumps(key, sort_keys=True), source_digest("bench"))
 
 
 @earlier_work()

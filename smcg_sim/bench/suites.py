@@ -245,7 +245,7 @@ def _standing(
     """Time the k-th algorithm of these studies, and return its row."""
     cache.bar.set_postfix_str("timing")
     points = timed_points(list(studies.values()), k)
-    identities = [study.identity for study in studies.values()]
+    identities = [(study.identity, study.files.digests) for study in studies.values()]
     key = identities, k, [point.runs for point in points], platform.node()
     costs = cache.remembered(key, lambda: costs_in(points))
     return Standing(results, k, None, costs, update_rate(studies, results, k))

@@ -2,12 +2,14 @@
 
 import dis
 import hashlib
+import os
 import sys
+import time
 import weakref
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import cache, cached_property, partial
-from pathlib import Path
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any, TypeVar
 
@@ -19,6 +21,7 @@ from smcg_sim.core.usercode import OURS, is_the_users
 COMPILERS = {"numba", "llvmlite"}
 LIBRARIES = {"numpy", "scipy", "pydantic", *COMPILERS}
 ATOMS = int | float | complex | str | bytes | np.generic | None
+CLOCK_TICK = 2.0  # seconds: the coarsest times that a file system keeps
 
 Made = TypeVar("Made")
 
@@ -55,8 +58,21 @@ def source_digest(*packages: str) -> str:
 def file_digest(file: str) -> str | None:
     """Return the SHA-256 of a file, or None if it cannot be read."""
     with suppress(OSError):
-        return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+        status = os.stat(file)
+        if (
+            time.time() - max(status.st_mtime, status.st_ctime) < CLOCK_TICK
+        ):  # another edit could leave the same times
+            return _sha256(file)
+        return _settled_sha256(file, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
     return None
+
+
+def _sha256(file: str, *version: int) -> str:
+    with open(file, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+_settled_sha256 = cache(_sha256)  # `bench` asks for a plug-in's table in hundreds of studies
 
 
 Definition = FunctionType | ModuleType | type
@@ -132,6 +148,7 @@ class Fingerprint:
     def __init__(self, value: object, *packages: str) -> None:
         self.packages = {"__main__", *(package.partition(".")[0] for package in packages)}
         self.files: set[str] = set()  # the user's modules that were reached, except __main__
+        self.texts: set[str] = set()  # the strings and paths among the values
         self.is_complete = True  # false if some object could not be inspected
         self._seen: dict[object, tuple[int, object]] = {}
         try:
@@ -142,6 +159,8 @@ class Fingerprint:
     def _describe(self, value: Any, names: list[str]) -> object:
         """Return data that identify a value in any process. `names` are the attributes in use."""
         value = plain(value)
+        if isinstance(value, str | PurePath):
+            self.texts.add(str(value))
         if isinstance(value, ATOMS):
             return repr(value)
         if isinstance(value, np.ndarray) and not value.dtype.hasobject:

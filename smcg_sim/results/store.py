@@ -85,12 +85,10 @@ def load(path: str | os.PathLike[str]) -> ResultData:
         return result
 
 
-def runs_in(path: Path, identity: str) -> int:
-    """Return how many runs of this study a file holds, without reading them."""
+def documents_of(path: Path) -> tuple[Document, Document]:
+    """Return a result's scenario and provenance as they are stored, without reading its arrays."""
     with hdf5.opening(path) as file:
-        if "scenario" in file and hdf5.document(file, "provenance").get("identity") == identity:
-            return int(hdf5.document(file, "scenario")["runs"])
-    return 0
+        return hdf5.document(file, "scenario"), hdf5.document(file, "provenance")
 
 
 def _checksum(result: ResultData, documents: tuple[Document, Document]) -> int:

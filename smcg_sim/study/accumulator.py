@@ -36,7 +36,7 @@ class Accumulator(NamedTuple):
     def empty(cls, point: Scenario) -> Self:
         blocks = empty_blocks(point, 0, point.runs)
         zeros = np.broadcast_to(0.0, blocks.sums.shape[1:])
-        return cls(0, zeros, zeros, *blocks[1:])
+        return cls(0, zeros, zeros, *blocks.per_run)
 
     @classmethod
     def restored(cls, point: Scenario, whole: Real, rest: Real, *per_run: np.ndarray) -> Self:
@@ -67,7 +67,7 @@ class Accumulator(NamedTuple):
 
     def plus(self, blocks: RunSums) -> Self:
         done = self.done + blocks.updates.shape[-1]
-        for target, values in zip(self[3:], blocks[1:], strict=True):
+        for target, values in zip(self[3:], blocks.per_run, strict=True):
             target[:, self.done : done] = values
         whole, sums, rest = self.whole.copy(), blocks.sums, np.broadcast_to(0.0, self.whole.shape)
         if done % BLOCK_RUNS:  # a view would keep all of a task's blocks in memory

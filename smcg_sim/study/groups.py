@@ -67,6 +67,7 @@ class Task(NamedTuple):
         counts = (len(member.study.scenario.algorithms) for member in self.members)
         for member, part in zip(self.members, _split(blocks, counts, self.point), strict=True):
             member.accumulators[self.place] = member.accumulators[self.place].plus(part)
+            member.study.files.add(blocks.files)
 
 
 def _split(blocks: RunSums, counts: Iterator[int], point: Scenario) -> list[RunSums]:
@@ -76,7 +77,7 @@ def _split(blocks: RunSums, counts: Iterator[int], point: Scenario) -> list[RunS
         return [blocks]
     rows, optima = TERMS + len(point.metrics), blocks.sums[:, -OPTIMA:]
     sums = np.split(blocks.sums[:, :-OPTIMA], [rows * end for end in ends], axis=1)
-    per_run = (np.split(values, ends) for values in blocks[1:])
+    per_run = (np.split(values, ends) for values in blocks.per_run)
     return [
         RunSums(np.hstack([part, optima]), *rest)
         for part, *rest in zip(sums, *per_run, strict=True)

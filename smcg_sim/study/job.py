@@ -67,5 +67,6 @@ class Job:
         progress.accumulators = accumulators_of(result, self.study.points)  # views, to free memory
         if self.output and self.earlier:
             result.provenance["identity"] = self.study.identity
+            result.provenance["plugin_files"] = dict(self.study.files.digests)
             save(result, self.output, keep_old=not (self.force or self.output in self.earlier.runs))
         return result

@@ -4,6 +4,7 @@ Runs are found in checkpoints and in finished results. A checkpoint is not HDF5,
 can mistake it for a result.
 """
 
+import json
 import re
 import time
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
 from smcg_sim.core.files import beside, moved_aside, raise_unless_damage, remove, replacing
 from smcg_sim.core.reads import earlier_work
 from smcg_sim.results.result import ResultData
-from smcg_sim.results.store import load, runs_in
+from smcg_sim.results.store import documents_of, load
 from smcg_sim.study.accumulator import PER_RUN, Accumulator, accumulators_of
 from smcg_sim.study.study import Study
 
@@ -28,15 +29,14 @@ SHARE = 0.03  # the fraction of the time that saving may take, within those inte
 class EarlierResults:
     """The study's finished results at `output`, or moved aside from there. `force` ignores them."""
 
-    @earlier_work()
     def __init__(self, study: Study, output: Path, force: bool) -> None:
         found = {}
         if not force:
             with _skipping_damage():
-                found[output] = runs_in(output, study.identity)
+                found[output] = _runs_in(output, study)
             for path in moved_aside(output):
                 with suppress(InputError):
-                    found[path] = runs_in(path, study.identity)
+                    found[path] = _runs_in(path, study)
         # Sums cannot be split, so a result with more runs than the study is of no use.
         self.runs = {path: n for path, n in found.items() if 0 < n <= study.scenario.runs}
 
@@ -52,6 +52,14 @@ class EarlierResults:
         """Return the undamaged result with the most runs."""
         paths = sorted(self.runs, key=self.runs.__getitem__, reverse=True)
         return next(filter(None, map(self.load, paths)), None)
+
+
+def _runs_in(path: Path, study: Study) -> int:
+    """Return how many runs of this study a result's file holds."""
+    with earlier_work():
+        scenario, provenance = documents_of(path)
+    is_same = provenance.get("identity") == study.identity
+    return scenario["runs"] if is_same and study.files.accept(provenance["plugin_files"]) else 0
 
 
 @contextmanager
@@ -138,14 +146,16 @@ class Progress:
             if accumulator.done
             for name, values in accumulator.stored().items()
         }
-        np.savez(file, **arrays)
+        np.savez(file, plugin_files=json.dumps(self.study.files.digests), **arrays)
 
     @earlier_work()
     def _restore(self, path: Path) -> None:
         """Take each point from a checkpoint, if it has more finished runs there."""
         try:
             with path.open("rb") as stream, np.load(stream) as arrays:
-                counts = [self._restore_point(arrays, p) for p in range(len(self.accumulators))]
+                is_valid = self.study.files.accept(json.loads(str(arrays["plugin_files"])))
+                places = range(len(self.accumulators) if is_valid else 0)
+                counts = [self._restore_point(arrays, p) for p in places]
         except Exception as error:
             raise_unless_damage(path, error)
             aside = path.with_suffix(".damaged")
@@ -153,7 +163,7 @@ class Progress:
             with suppress(OSError):
                 path.replace(aside)
             return
-        if max(counts) <= self.study.scenario.runs:
+        if max(counts, default=0) <= self.study.scenario.runs:
             self._obsolete.append(path)
         else:
             log.info("%s has more runs than are asked for now, and is kept.", path)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -19,6 +19,7 @@ from smcg_sim.results.result import ResultData
 from smcg_sim.results.store import load
 from smcg_sim.study.accumulator import Accumulator, arrays_of
 from smcg_sim.study.check_run import check_run, rounded, try_plugins
+from smcg_sim.study.plugin_files import PluginFiles, named_by
 from smcg_sim.study.plugins import plugins_among
 from smcg_sim.study.points import read
 from smcg_sim.study.scenario import Scenario
@@ -37,6 +38,7 @@ class Study:
 
     scenario: Scenario
     points: list[Scenario]
+    files: PluginFiles = field(default_factory=PluginFiles)
 
     @classmethod
     def of(cls, given: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Self:
@@ -77,13 +79,15 @@ class Study:
         hashes = [plugin["hash"] for plugin in self.plugins]
         settings = json.dumps(self.scenario.filled() | {"runs": 0, "styles": {}})
         self.try_plugins()
-        checks = [digest(rounded(check_run(point))) for point in self.points if hashes]
+        with self.files.noticed(named_by(self.scenario.parts())):
+            checks = [digest(rounded(check_run(point))) for point in self.points if hashes]
         return digest(settings, code_digest(), hashes, checks)
 
     def try_plugins(self) -> None:
         """Give the plug-ins their trial: with the geometry and without, if the sweep has both."""
-        for gives_geometry in dict.fromkeys(point.gives_geometry for point in self.points):
-            try_plugins(next(p for p in self.points if p.gives_geometry == gives_geometry))
+        with self.files.noticed():
+            for gives_geometry in dict.fromkeys(point.gives_geometry for point in self.points):
+                try_plugins(next(p for p in self.points if p.gives_geometry == gives_geometry))
 
     def result(self, accumulators: list[Accumulator]) -> ResultData:
         arrays = arrays_of(accumulators, self.points, self.scenario.shape)

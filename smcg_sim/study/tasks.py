@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from smcg_sim.algorithms.batch import Batch
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.reads import watched
 from smcg_sim.core.usercode import is_built_in
 from smcg_sim.engine.loop import is_compiled, reads_snapshots
 from smcg_sim.engine.protocol import Buffers
@@ -19,6 +21,7 @@ from smcg_sim.study.bands import first_failures, means_of_runs, sinr_of_runs
 from smcg_sim.study.grids import grid_sizes
 from smcg_sim.study.lanes import driver_for
 from smcg_sim.study.measures import measures
+from smcg_sim.study.plugin_files import data_files
 from smcg_sim.study.scenario import Scenario
 from smcg_sim.study.source import SnapshotSource
 
@@ -37,6 +40,11 @@ class RunSums(NamedTuple):
     sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
     updates: NDArray[np.int64]
     failed_at: NDArray[np.int64]
+    files: Sequence[str] = ()  # that plug-ins have read
+
+    @property
+    def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+        return self.sinr_db, self.updates, self.failed_at
 
 
 def task_runs(scenario: Scenario, share: float = math.inf) -> int:
@@ -76,7 +84,8 @@ def side_by_side(scenario: Scenario) -> int:
 def empty_blocks(scenario: Scenario, blocks: int, runs: int) -> RunSums:
     count, rows = len(scenario.algorithms), TERMS + len(scenario.metrics)
     sums = np.zeros((blocks, rows * count + OPTIMA, scenario.reported))
-    return RunSums(sums, np.zeros((count, runs)), *np.zeros((2, count, runs), np.int64))
+    updates, failed_at = np.zeros((2, count, runs), np.int64)
+    return RunSums(sums, np.zeros((count, runs)), updates, failed_at)
 
 
 def steady_span(scenario: Scenario) -> slice:
@@ -98,7 +107,10 @@ def simulate(
     while True:
         keeping = list(map(reads_snapshots, scenario.algorithms))
         try:
-            return _simulate(scenario, runs, sums_so_far, stop)
+            with watched() as opened:
+                blocks = _simulate(scenario, runs, sums_so_far, stop)
+            has_plugins = not all(map(is_built_in, scenario.parts()))
+            return blocks._replace(files=data_files(opened) if has_plugins else ())
         except InputError:  # begin again if a method has asked for snapshots that were not kept
             if keeping == list(map(reads_snapshots, scenario.algorithms)):
                 raise
@@ -117,7 +129,7 @@ def _simulate(
     width, steady = side_by_side(scenario), steady_span(scenario)
     buffers = vars(_own).setdefault("buffers", Buffers())
     for first in range(0, len(runs), width):
-        columns: Any = [values[:, first : first + width] for values in blocks[1:]]
+        columns: Any = [values[:, first : first + width] for values in blocks.per_run]
         part = RunSums(blocks.sums, *columns)
         _add_runs(
             SnapshotSource(scenario, runs[first : first + width], buffers),
