@@ -290,5 +290,6 @@ def _members(kind: type) -> dict[str, Any]:
         name: member
         for name, member in sorted(members.items())
         if (not name.startswith(("__", "_abc_")) or isinstance(member, FunctionType))
+        and not name.startswith("__annotate")  # Python 3.14's, which cloudpickle does not send
         and not type(member).__name__.endswith(("_descriptor", "_tuplegetter"))
     } | {name: (member.default, member.default_factory) for name, member in private.items()}
