@@ -176,6 +176,8 @@ def changes_in_time(scenario: Scenario) -> bool:
     """Return whether any source moves, enters or leaves."""
     groups = scenario.interferers
     swept = any(
-        at[-1] in ("deg_per_snapshot", "sweep_period", "start", "stop") for at in _swept(scenario)
+        at[0] in ("desired", "interferers")
+        and at[-1] in ("deg_per_snapshot", "sweep_period", "start", "stop")
+        for at in _swept(scenario)
     )
     return scenario.has_motion or swept or any(group.start or group.stop for group in groups)

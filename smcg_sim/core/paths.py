@@ -8,6 +8,7 @@ from typing import Any
 
 from smcg_sim.core.errors import InputError, suggest
 from smcg_sim.core.settings import OneOf, Settings, canonical
+from smcg_sim.core.usercode import is_built_in
 
 Location = tuple[str | int, ...]
 STEP = re.compile(r"""(?:^|\.)(\w+|\*)|\[\s*(?:"(.*?)"|'(.*?)'|(-?\d{1,9})|([^\]]+?))\s*\]""")
@@ -124,6 +125,8 @@ class Draft:
                     else given[step]
                 )
             given[key], filled[key] = copy.deepcopy(value), copy.deepcopy(value)
+            if _is_a_plugins_own(self.filled, (*parents, key)):
+                continue
             if key == "type":
                 _retype(given, filled)
             elif key in ("doa_deg", "inr_db", "magnitude") and isinstance(value, list):
@@ -134,6 +137,18 @@ class Draft:
 
 def _kind(name: Any) -> Any:
     return ChainMap(*OneOf.tables).get(canonical(name))
+
+
+def _is_a_plugins_own(tree: Any, location: Location) -> bool:
+    """Return whether a location is in a key that a plug-in has added. Its name means nothing."""
+    for step in location:
+        kind = _kind(tree.get("type")) if isinstance(tree, dict) else None
+        if kind and step in kind.model_fields:
+            ours = (base for base in kind.__mro__ if is_built_in(base))
+            if step not in next(ours).model_fields:
+                return True
+        tree = tree[step]
+    return False
 
 
 def _retype(given: dict[str, Any], filled: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.music import lattice, spanned_axes
 from smcg_sim.algorithms.sectors import CUBIC, field_of_view, positions_of, step_for
 from smcg_sim.core.fingerprint import once_for_each
+from smcg_sim.core.usercode import is_built_in
 from smcg_sim.model.scene import Scene
 from smcg_sim.study.scenario import Scenario
 
@@ -32,7 +33,7 @@ def grid_sizes(point: Scenario) -> GridSizes:
     """Return the sizes, if each method with a `sector_deg` has a grid and all share a lattice."""
     methods = [
         vars(method)
-        for method in point.algorithms
+        for method in filter(is_built_in, point.algorithms)
         if isinstance(method, Batch) and "sector_deg" in vars(method)
     ]
     if not methods or not point.gives_geometry:

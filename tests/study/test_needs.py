@@ -11,9 +11,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from smcg_sim import Beamformer, InputError, beamform, register, run
 from smcg_sim.algorithms.names import ALGORITHMS
+from smcg_sim.bench.ranges import changes_in_time
 from smcg_sim.engine import solver
 from smcg_sim.engine.loop import is_trained, may_read_symbols, reads_snapshots
-from smcg_sim.plugin import Algorithm, Batch, conj, norm2, project
+from smcg_sim.plugin import Algorithm, Batch, Field, conj, norm2, project
 from smcg_sim.report.views import summary_notes
 from smcg_sim.results.migrate import migrate
 from smcg_sim.study.runner import verify_plugins
@@ -216,3 +217,26 @@ def test_a_batch_method_cannot_take_a_built_in_name():
                 return data.steering
 
     assert_array_equal(run(scene(["eigenspace"], runs=1)).sinr_db, before.sinr_db)
+
+
+def test_a_plugins_keys_mean_nothing_to_the_runner_or_to_a_path():
+    @register
+    class Named(Batch):
+        type: str = "named"
+        sector_deg: tuple[float, float] = (60, 120)
+        step_deg: str = "fine"
+        doa_deg: list[float] = Field([10.0])
+        count: int = 1
+        noise: str = "none"
+        start: int = 0
+
+        def weights(self, data):
+            return data.steering
+
+    sweep = {"begin": {"set": "algorithms[0].start", "values": [0, 5]}}
+    changes = {"doa_deg": [20, 30], "noise": "sensor"}
+    overrides = {f"algorithms[0].{key}": value for key, value in changes.items()}
+    result = run(scene([{"type": "named", "count": 7}, "das"], sweep=sweep), overrides=overrides)
+    assert_allclose(result.sinr_db[:, 0], result.sinr_db[:, 1], atol=1e-9)
+    assert result.scenario["algorithms"][0].items() >= (changes | {"count": 7}).items()
+    assert not changes_in_time(Study.of(result).scenario)
