@@ -23,11 +23,11 @@ import rooms
 import soundfile
 
 import smcg_sim
-from smcg_sim.processing import example
-from smcg_sim.processing.job import ANY_ALGORITHM
-from smcg_sim.processing.look import LookDirection
-from smcg_sim.processing.stages import Bank
-from smcg_sim.processing.stft import Stft
+from smcg_sim.recordings import example
+from smcg_sim.recordings.job import ANY_ALGORITHM
+from smcg_sim.recordings.look import LookDirection
+from smcg_sim.recordings.stages import Bank
+from smcg_sim.recordings.stft import Stft
 
 # The SINR gain and SI-SDR of a mask-based prototype that holds the whole file in memory.
 PROTOTYPE = {

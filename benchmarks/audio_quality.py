@@ -11,8 +11,8 @@ import pyroomacoustics
 from rooms import Scene
 
 import smcg_sim
-from smcg_sim.model.steering import towards
-from smcg_sim.processing.stft import Analysis, Stft, Synthesis
+from smcg_sim.arrays.steering import towards
+from smcg_sim.recordings.stft import Analysis, Stft, Synthesis
 
 FAR = 20.0  # metres to a source that stands for a plane wave
 

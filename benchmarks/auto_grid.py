@@ -11,8 +11,8 @@ import numpy as np
 
 import smcg_sim
 from smcg_sim.engine.driver import block_of, start
-from smcg_sim.study.source import first_snapshots
-from smcg_sim.study.study import Study
+from smcg_sim.simulation.study.source import first_snapshots
+from smcg_sim.simulation.study.study import Study
 
 RUNS = 100
 PAPERS = {"type": "sm-cg", "bound": "pidb", "lambda_rule": "printed"}

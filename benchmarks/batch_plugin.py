@@ -12,9 +12,9 @@ from harness import ROOT, fastest, heading, one_core, peak_megabytes, report, sc
 import numpy as np
 
 import smcg_sim
-from smcg_sim.algorithms.names import ALGORITHMS
+from smcg_sim.algorithms.registry import ALGORITHMS
+from smcg_sim.core.plugins import load_plugin
 from smcg_sim.plugin import Data
-from smcg_sim.study.plugins import load_plugin
 
 EXAMPLE = ROOT / "configs" / "projection.py"  # it has one eigh
 

@@ -17,8 +17,8 @@ import numpy as np
 from kernels import c_compilers, peak_probe
 
 import smcg_sim
-from smcg_sim.compiler.kernel import Kernel
-from smcg_sim.study.study import Study
+from smcg_sim.engine.compiler.kernel import Kernel
+from smcg_sim.simulation.study.study import Study
 
 ROUNDS = 15
 LANES, SELECTIVE = "Algorithms in the lanes", "Selective algorithms, with their SINR"

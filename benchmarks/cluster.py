@@ -8,7 +8,7 @@ from harness import FIG9, fastest, heading, report, scenario
 from distributed import Client, LocalCluster
 
 import smcg_sim
-from smcg_sim.study.tasks import BLOCK_RUNS
+from smcg_sim.simulation.study.tasks import BLOCK_RUNS
 
 BLOCKS = 50
 

@@ -15,12 +15,12 @@ from harness import AVX2, fastest, heading, one_core, report, scenario
 import numpy as np
 import scipy.linalg
 
-from smcg_sim.compiler.layout import aligned_zeros, in_lanes, out_of_lanes
-from smcg_sim.compiler.llvm import RUNS
+from smcg_sim.engine.compiler.layout import aligned_zeros, in_lanes, out_of_lanes
+from smcg_sim.engine.compiler.llvm import RUNS
 from smcg_sim.engine.driver import block_of, start
-from smcg_sim.study.lanes import driver_for
-from smcg_sim.study.source import SnapshotSource
-from smcg_sim.study.study import Study
+from smcg_sim.simulation.study.lanes import driver_for
+from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.study import Study
 
 ROUNDS = 200
 

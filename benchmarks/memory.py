@@ -14,7 +14,7 @@ import json, resource, sys
 from pathlib import Path
 import smcg_sim
 from smcg_sim.plugin import Batch
-from smcg_sim.study import memory, processes
+from smcg_sim.simulation.study import memory, processes
 
 @smcg_sim.register
 class Keeper(Batch):

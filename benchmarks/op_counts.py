@@ -8,8 +8,8 @@ from harness import fastest, heading, one_core
 # isort: split
 from kernels import Bench
 
-from smcg_sim.paper import complexity
-from smcg_sim.paper.tables import table_2
+from smcg_sim.simulation.paper import complexity
+from smcg_sim.simulation.paper.tables import table_2
 
 RATE = 0.05  # the default bound's target
 

@@ -12,8 +12,8 @@ from harness import ROOT, fastest, heading, report, scenario
 
 # isort: split
 import smcg_sim
-from smcg_sim.study import processes
-from smcg_sim.study.plugins import load_plugin
+from smcg_sim.core.plugins import load_plugin
+from smcg_sim.simulation.study import processes
 
 SCALE = float(sys.argv[1]) if sys.argv[1:] else 1.0
 

@@ -9,8 +9,8 @@ import pyroomacoustics
 import soundfile
 from scipy import signal
 
-from smcg_sim.model.steering import towards
-from smcg_sim.processing.example import voice
+from smcg_sim.arrays.steering import towards
+from smcg_sim.recordings.example import voice
 
 RATE = 16000
 KINDS = "one rival", "two rivals", "a machine", "alone", "a change"

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import smcg_sim
-from smcg_sim.io.rig import read_rig
-from smcg_sim.model.steering import steering, towards
+from smcg_sim.arrays.steering import steering, towards
+from smcg_sim.recordings.rig import read_rig
 
 ARRAYS = {
     "Line of 4": {"elements": 4},

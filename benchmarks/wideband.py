@@ -16,7 +16,7 @@ from harness import fastest, heading, one_core, report
 import numpy as np
 
 import smcg_sim
-from smcg_sim.model.taps import frost_basis
+from smcg_sim.arrays.taps import frost_basis
 
 RUNS, ROUNDS = (32, 3) if "--small" in sys.argv else (200, 5)
 SCENE = {

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import smcg_sim
-from smcg_sim.report.drawing import PANEL_INCHES, SETTINGS
-from smcg_sim.report.line_styles import COLOURS
+from smcg_sim.figures.drawing import PANEL_INCHES, SETTINGS
+from smcg_sim.figures.line_styles import COLOURS
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "results" / "figures"

@@ -15,10 +15,10 @@ from pathlib import Path
 from llvmlite.binding import get_host_cpu_name
 
 import smcg_sim
-from smcg_sim.bench.leaderboard import COLUMNS, scene_columns
-from smcg_sim.core import bundled
-from smcg_sim.report.ranking import plot_leaderboard
-from smcg_sim.report.tables import Row, Table
+from smcg_sim.figures.tables import Row, Table
+from smcg_sim.simulation import bundled
+from smcg_sim.simulation.bench.leaderboard import COLUMNS, scene_columns
+from smcg_sim.simulation.bench.ranking import plot_leaderboard
 
 ROOT = Path(__file__).parents[1]
 PAGE = ROOT / "docs" / "leaderboards.md"

@@ -8,16 +8,16 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from smcg_sim.api.counts import operations
-    from smcg_sim.api.recordings import apply, scan
-    from smcg_sim.api.result import Result, load, plot
-    from smcg_sim.api.simulation import replay, run
-    from smcg_sim.bench.tuning import tune
     from smcg_sim.core.errors import InputError, RunError
-    from smcg_sim.processing.beamformer import Beamformer, beamform
-    from smcg_sim.study.export import export
-    from smcg_sim.study.plugins import register
-    from smcg_sim.study.scenario import Scenario
+    from smcg_sim.plugin import register
+    from smcg_sim.recordings.beamformer import Beamformer, beamform
+    from smcg_sim.recordings.public import apply, scan
+    from smcg_sim.simulation.api import Result, load, plot
+    from smcg_sim.simulation.bench.tuning import tune
+    from smcg_sim.simulation.public import replay, run
+    from smcg_sim.simulation.study.counts import operations
+    from smcg_sim.simulation.study.export import export
+    from smcg_sim.simulation.study.scenario import Scenario
 
 __version__ = "0.3.0"
 __all__ = [
@@ -41,22 +41,22 @@ __all__ = [
 
 # Imported at first use, so that `--help` and `show` never wait for Numba.
 _HOMES = {
-    "Beamformer": "processing.beamformer",
+    "Beamformer": "recordings.beamformer",
     "InputError": "core.errors",
-    "Result": "api.result",
+    "Result": "simulation.api",
     "RunError": "core.errors",
-    "Scenario": "study.scenario",
-    "apply": "api.recordings",
-    "beamform": "processing.beamformer",
-    "export": "study.export",
-    "load": "api.result",
-    "operations": "api.counts",
-    "plot": "api.result",
-    "register": "study.plugins",
-    "replay": "api.simulation",
-    "run": "api.simulation",
-    "scan": "api.recordings",
-    "tune": "bench.tuning",
+    "Scenario": "simulation.study.scenario",
+    "apply": "recordings.public",
+    "beamform": "recordings.beamformer",
+    "export": "simulation.study.export",
+    "load": "simulation.api",
+    "operations": "simulation.study.counts",
+    "plot": "simulation.api",
+    "register": "plugin",
+    "replay": "simulation.public",
+    "run": "simulation.public",
+    "scan": "recordings.public",
+    "tune": "simulation.bench.tuning",
 }
 
 

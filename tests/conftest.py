@@ -3,13 +3,11 @@ import signal
 import pytest
 from click.testing import CliRunner
 
+import smcg_sim.plugin  # noqa: F401 (it makes the tables)
 from smcg_sim.cli.main import main
 from smcg_sim.core.errors import log
 from smcg_sim.core.settings import OneOf
-from smcg_sim.study import (
-    processes,
-    scenario,  # noqa: F401 (it makes the tables)
-)
+from smcg_sim.simulation.study import processes
 
 
 @pytest.fixture(autouse=True)

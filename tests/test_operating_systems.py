@@ -20,12 +20,13 @@ from helpers import COMMAND, CONFIGS, assert_identical, command, received, saved
 import smcg_sim
 from smcg_sim import InputError
 from smcg_sim.bench import bench
-from smcg_sim.bench.suites import scenarios_of
-from smcg_sim.core import blas, bundled, files, fingerprint
+from smcg_sim.core import blas, files, fingerprint
 from smcg_sim.core.errors import InUse
 from smcg_sim.core.usercode import is_the_users
-from smcg_sim.study import executors, processes, resume
-from smcg_sim.study.job import progress_bar
+from smcg_sim.simulation import bundled
+from smcg_sim.simulation.bench.suites import scenarios_of
+from smcg_sim.simulation.study import executors, processes, resume
+from smcg_sim.simulation.study.job import progress_bar
 
 pytestmark = pytest.mark.portable
 SMALL = scene(["worst-case"], count=3, runs=40, snapshots=100, array={"elements": 8})
@@ -104,7 +105,7 @@ def test_a_study_saves_its_progress_while_its_checkpoint_is_open(held_open, monk
 
     name = saved(SMALL)
     with ExitStack() as scanner, monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("smcg_sim.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
+        patch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
         patch.setattr(resume, "INTERVAL", 0)
         patch.setattr(resume.Progress, "save_if_due", save)
         smcg_sim.run(name, "out.h5", workers=1)
@@ -148,16 +149,16 @@ def test_a_second_writer_waits_until_the_first_is_killed(caplog):
 def test_worker_processes_give_the_same_numbers(monkeypatch):
     expected = smcg_sim.run(SMALL, workers=1)
     monkeypatch.setattr(processes, "WORTHWHILE", 0)
-    monkeypatch.setattr("smcg_sim.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
+    monkeypatch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
     monkeypatch.delattr(executors, "simulate")  # which threads would call
     assert_identical(smcg_sim.run(SMALL, workers=2), expected)
 
 
 def test_a_worker_process_ends_with_its_parent():
     parent = (
-        "import os, loky; from smcg_sim.study.processes import _serve\n"
+        "import os, loky; from smcg_sim.simulation.study.processes import _serve\n"
         "pool = loky.get_reusable_executor(1, timeout=999, initializer=_serve, "
-        "initargs=(os.getpid(),))\n"
+        "initargs=(os.getpid(), True))\n"
         "print(pool.submit(abs, -7).result(), flush=True); os._exit(0)"
     )
     # The pipes close only when the worker has ended too.

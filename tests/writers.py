@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 from helpers import received
 
-from smcg_sim.io.reader import open_recording
-from smcg_sim.io.rig import read_rig
+from smcg_sim.recordings.formats.reader import open_recording
+from smcg_sim.recordings.rig import read_rig
 
 X = np.round(4 * received(4, 300)[0])  # whole numbers, which every type holds exactly
 PARTS = np.stack([X.real, X.imag], axis=-1)

@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Algorithm, Order, Ranges, SetMembership
+from smcg_sim.algorithms.base import Order, SetMembership
 from smcg_sim.algorithms.steps import PARALLEL, constrain, project, slide
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2, conj, dot, norm2, solve
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Algorithm, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2, conj, dot, norm2, solve
 
 
 def refresh_column(s: State, j: int) -> None:

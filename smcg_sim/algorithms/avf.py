@@ -4,12 +4,11 @@ from typing import ClassVar
 
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import FLOOR, TINY, on_each, unit, with_gain
-from smcg_sim.core.arrays import Complex
-from smcg_sim.core.vectors import Window, dot, norm2
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import FLOOR, TINY, on_each, unit, with_gain
+from smcg_sim.engine.vectors import Window, dot, norm2
 
 W, A, G, RW, RG = range(5)  # the places of w, a, g, Rw and Rg
 

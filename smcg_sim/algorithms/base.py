@@ -1,94 +1,26 @@
-"""What an algorithm is: validated parameters, an initial state, and hooks on that state."""
+"""The settings that families of algorithms share: a bound, a loading, and limits on λ₁."""
 
-import unicodedata
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from smcg_sim.algorithms.bounds import BOUNDS, Bound, RateBound
+from smcg_sim.algorithms.bounds import BOUNDS, RateBound
 from smcg_sim.core.errors import InputError
-from smcg_sim.core.settings import PLUGIN_HINT, OneOf, Settings, known
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.core.settings import PLUGIN_HINT, OneOf
+from smcg_sim.engine.algorithm import Algorithm, Bound, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2
 
 ANY_BOUND = OneOf("bound", BOUNDS, hint=PLUGIN_HINT)
-Forgetting = Annotated[float, Field(gt=0, le=1, description="forgetting factor λ")]
 SIMULATED_LOADING = 100.0  # the default ℓ where the desired signal has unit power
 DATA_LOADING = 4.0  # the default ℓ elsewhere, over the data's power per element
-Ranges = dict[str, tuple[float, float]]
 Order = Annotated[int, Field(ge=1, le=64, description="how many recent snapshots are used, L")]
 
 NOT_ON_TAPS = (
     "cannot work on taps: it models each direction as one steering vector, but on taps a source "
     "fills several dimensions. Use sub-bands, or a method that needs no geometry, such as rls"
 )
-
-
-class Algorithm(Settings):
-    """A recursive beamformer. Subclasses add parameters, and override `init` and the hooks.
-
-    The state `s` holds the steering vector `a`, the weights `w`, every numeric parameter, and
-    whatever `init` returns.
-    """
-
-    compiled: ClassVar[bool] = True  # with False, the hooks run as plain Python on NumPy arrays
-    tunable: ClassVar[Ranges] = {}  # what `tune` searches, by key or path
-    # For a key of `tunable` that is in the data's units: the key and the range that replace it
-    # when the data's scale is unknown.
-    scale_free: ClassVar[dict[str, Ranges]] = {}
-    # The keys of `tunable` that count dimensions. On J taps they are searched J times as far.
-    dimension_keys: ClassVar[tuple[str, ...]] = ()
-    reads_symbols: ClassVar[bool] = False  # a plug-in need not declare that it reads x.symbol
-    needs_geometry: ClassVar[bool] = False  # it then cannot run on taps; a plug-in is tested
-    source_count_key: ClassVar[str] = ""  # the key, if any, that gives the number of sources
-
-    type: str
-    label: str = Field("", max_length=100, validate_default=True, description="name in results")
-    gain: float = Field(1.0, ge=1e-12, le=1e12, description="γ in the constraint wᴴa = γ")
-
-    def init(self, setup: Setup) -> dict[str, Any]:
-        """Return further fields: numbers, vectors, Hermitian matrices and lists of vectors."""
-        return {}
-
-    def tuning_ranges(self, knows_scale: bool = True) -> Ranges:
-        """Return the ranges that `tune` searches: `tunable`, with `scale_free` applied.
-
-        A key that has been given a value is searched in preference to its counterpart.
-        """
-        ranges, given = dict(self.tunable), self.model_dump(exclude_defaults=True).keys()
-        for key, others in self.scale_free.items():
-            if key in ranges and key not in given and (not knows_scale or given & others.keys()):
-                del ranges[key]
-                ranges |= others
-        return ranges
-
-    @staticmethod
-    def observe(s: State, x: Snapshot) -> None:
-        """Update the state. It is called for every snapshot."""
-
-    @staticmethod
-    def check(s: State, x: Snapshot) -> bool:
-        """Return whether this snapshot needs an update."""
-        return True
-
-    @staticmethod
-    def update(s: State, x: Snapshot) -> None:
-        """Set s.w. No other hook may."""
-
-    @field_validator("label")
-    @classmethod
-    def _distinct_label(cls, label: str, info: ValidationInfo) -> str:
-        label = " ".join(unicodedata.normalize("NFC", label).split()) or info.data.get("type", "")
-        if any(unicodedata.category(character) in ("Cc", "Cs") for character in label):
-            raise ValueError("it has a character that cannot be printed; remove that")
-        if (taken := known(info, "labels")) is not None:
-            if label in taken:
-                raise ValueError(
-                    f"two algorithms are called {label}; give one `label: another name`"
-                )
-            taken.add(label)
-        return label
 
 
 class SetMembership(Algorithm):

@@ -5,11 +5,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Algorithm, Forgetting, Loadable, Ranges
-from smcg_sim.algorithms.batch import Periodic
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import dot, norm2, outer, solve
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.algorithms.base import Loadable
+from smcg_sim.engine.algorithm import Algorithm, Forgetting, Periodic, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import dot, norm2, outer, solve
 
 
 class Das(Algorithm):

@@ -1,35 +1,15 @@
 """The bounds δ on |y| that decide when a set-membership algorithm updates."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from smcg_sim.core.errors import InputError
-from smcg_sim.core.settings import Settings
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import Vector, abs2, dot, norm2
-from smcg_sim.model.records import Setup
-
-
-class Bound(Settings):
-    """No bound at all. Subclasses keep `delta` in their state `b`, beside their parameters."""
-
-    compiled: ClassVar[bool] = True  # as for an algorithm
-
-    type: str = "none"
-
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
-        """Return the state's fields, `delta` among them, for the first weights w."""
-        return {"delta": np.nan}
-
-    @staticmethod
-    def move(b: State, r: Vector, y: complex) -> None:
-        """Set b.delta for this snapshot."""
-
-    @staticmethod
-    def updated(b: State, w: Vector) -> None:
-        """Update the bound's state for the new weights w, after each update."""
+from smcg_sim.engine.algorithm import Bound
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import Vector, abs2, dot, norm2
 
 
 class FixedBound(Bound):

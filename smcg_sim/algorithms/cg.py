@@ -8,11 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Forgetting, Loaded, Order, Ranges, SetMembership
+from smcg_sim.algorithms.base import Loaded, Order, SetMembership
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add, slide
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import Vector, abs2, anywhere, dot, outer
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Forgetting, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import Vector, abs2, anywhere, dot, outer
 
 UNDERFLOW = 1e-250
 

@@ -5,12 +5,11 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import conditioned, solve_definite, times, unit, with_gain
 from smcg_sim.algorithms.worst_case import WorstCase
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import conditioned, solve_definite, times, unit, with_gain
 
 
 class Cma(Batch):

@@ -5,11 +5,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import coordinates, eigenpairs, times, unit, with_gain
-from smcg_sim.core.arrays import Complex, Indices, Real
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex, Indices, Real
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import coordinates, eigenpairs, times, unit, with_gain
 
 Rank = Annotated[
     int | None,

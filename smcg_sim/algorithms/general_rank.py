@@ -5,21 +5,13 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.loading import with_loading
 from smcg_sim.algorithms.scans import covariance_of
 from smcg_sim.algorithms.sectors import line_axis, positions_of
-from smcg_sim.algorithms.stacked import (
-    adjoint,
-    eigh,
-    inverse_factor,
-    times,
-    unit,
-    with_gain,
-)
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import adjoint, eigh, inverse_factor, times, unit, with_gain
 
 
 class GeneralRank(Batch):

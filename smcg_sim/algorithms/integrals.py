@@ -13,16 +13,9 @@ from numpy.polynomial.polynomial import polyval
 from smcg_sim.algorithms.music import cosines_of, located
 from smcg_sim.algorithms.scans import covariance_of
 from smcg_sim.algorithms.sectors import CUBIC, grid_of, positions_of, squared_norm, step_for
-from smcg_sim.algorithms.stacked import (
-    TINY,
-    Array,
-    conditioned,
-    energy,
-    inverse_factor,
-    unit,
-)
-from smcg_sim.core.arrays import Complex, Indices, Mask, Real
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import TINY, Array, conditioned, energy, inverse_factor, unit
 
 PARTS, LEVELS = 5, 7  # a cell is split into so many parts, at most so many times
 POWERS = np.add.outer(np.arange(CUBIC), np.arange(CUBIC))  # of t, in each entry of ddᴴ's expansion

@@ -3,9 +3,9 @@
 import numpy as np
 
 from smcg_sim.algorithms.eigenspace import count_sources
-from smcg_sim.algorithms.stacked import conditioned, eigenpairs, loaded, mean_eigenvalue, total
-from smcg_sim.core.arrays import Complex, Real
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import conditioned, eigenpairs, loaded, mean_eigenvalue, total
 
 
 def noise_share(data: Data) -> Real:

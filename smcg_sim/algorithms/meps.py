@@ -4,13 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.integrals import Spectrum
 from smcg_sim.algorithms.sectors import GridStep, SectorWidth
-from smcg_sim.algorithms.stacked import normalised, solve_definite, times, unit, with_gain
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import normalised, solve_definite, times, unit, with_gain
 
 
 class Meps(Batch):

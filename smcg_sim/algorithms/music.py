@@ -13,7 +13,11 @@ import numpy as np
 
 from smcg_sim.algorithms.eigenspace import count_sources
 from smcg_sim.algorithms.sectors import is_audible, positions_of
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.arrays.manifold import Manifold
+from smcg_sim.arrays.steering import towards
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
     adjoint,
@@ -25,10 +29,6 @@ from smcg_sim.algorithms.stacked import (
     times,
     unit,
 )
-from smcg_sim.core.arrays import Complex, Indices, Mask, Real
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Data
-from smcg_sim.model.steering import towards
 
 DELTA = 1e-7  # the step of a finite difference in a cosine
 RIM = 1 - 2 * DELTA  # the largest norm of the cosines, which leaves room for that step

@@ -2,14 +2,13 @@
 
 from typing import ClassVar
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.eigenspace import Rank
 from smcg_sim.algorithms.music import cosines_of, located, steer_nulls
 from smcg_sim.algorithms.sectors import SectorWidth
-from smcg_sim.algorithms.stacked import unit, with_gain
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.records import Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import unit, with_gain
 
 
 class MusicNulls(Batch):

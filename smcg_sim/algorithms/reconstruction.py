@@ -4,11 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.integrals import Spectrum
 from smcg_sim.algorithms.sectors import GridStep, SectorWidth
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import (
     adjoint,
     eigen,
     inner,
@@ -19,8 +20,6 @@ from smcg_sim.algorithms.stacked import (
     times,
     with_gain,
 )
-from smcg_sim.core.arrays import Complex, Real
-from smcg_sim.model.records import Data
 
 
 class Reconstruction(Batch):

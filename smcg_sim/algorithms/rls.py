@@ -4,11 +4,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Clipped, Forgetting, Loaded, Ranges
+from smcg_sim.algorithms.base import Clipped, Loaded
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import Vector, abs2, anywhere, dot, outer
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Forgetting, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import Vector, abs2, anywhere, dot, outer
 
 REFRESH = 64  # v = Pa is carried by an O(m) recursion, and made anew after this many updates
 SWAMPING = 1e6  # a loading so many times P⁻¹ takes its place

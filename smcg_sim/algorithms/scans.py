@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from smcg_sim.algorithms.stacked import Array, adjoint, mean_eigenvalue, times
-from smcg_sim.core.arrays import Complex, Real
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.engine.stacked import Array, adjoint, mean_eigenvalue, times
 
 
 def covariance_of(D: Complex, powers: Real) -> Complex:

@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from smcg_sim.algorithms.scans import scan_of
-from smcg_sim.algorithms.stacked import energy, squared, unit
-from smcg_sim.core.arrays import Complex, Indices, Mask, Real
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Data
+from smcg_sim.arrays.manifold import Manifold
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import energy, squared, unit
 
 SectorWidth = Annotated[
     float, Field(gt=0, lt=90, description="the signal is within this angle of the look direction")

@@ -5,8 +5,6 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.eigenspace import Rank
 from smcg_sim.algorithms.music import (
     DELTA,
@@ -18,7 +16,10 @@ from smcg_sim.algorithms.music import (
     steer_nulls,
 )
 from smcg_sim.algorithms.sectors import SectorWidth, positions_of
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import (
     Array,
     adjoint,
     energy,
@@ -29,8 +30,6 @@ from smcg_sim.algorithms.stacked import (
     unit,
     with_gain,
 )
-from smcg_sim.core.arrays import Complex, Real
-from smcg_sim.model.records import Data
 
 COUPLED_DISTANCES = 3
 POOR_FIT = 10.0  # the residual's power over what sampling explains; fitted

@@ -5,11 +5,12 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
-from smcg_sim.algorithms.base import Algorithm, Ranges, SetMembership
+from smcg_sim.algorithms.base import SetMembership
 from smcg_sim.algorithms.steps import PARALLEL, constrain, project
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2, conj, norm2
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Algorithm, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2, conj, norm2
 
 RELATIVE_STEP = 0.05
 

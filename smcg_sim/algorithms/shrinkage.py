@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import (
     FLOOR,
     energy,
     loaded,
@@ -11,8 +13,6 @@ from smcg_sim.algorithms.stacked import (
     solve_definite,
     with_gain,
 )
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.records import Data
 
 
 class Shrinkage(Batch):

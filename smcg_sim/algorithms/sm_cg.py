@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Clipped, Ranges
+from smcg_sim.algorithms.base import Clipped
 from smcg_sim.algorithms.cg import CgFamily, absorb, cg_step, follow_power
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2, conj, dot
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2, conj, dot
 
 
 def sign(z: complex) -> complex:

@@ -10,12 +10,13 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import ANY_BOUND, Forgetting, Ranges, SetMembership
-from smcg_sim.algorithms.bounds import Bound, RateBound
+from smcg_sim.algorithms.base import ANY_BOUND, SetMembership
+from smcg_sim.algorithms.bounds import RateBound
 from smcg_sim.algorithms.steps import constrain, project
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2, conj, dot, norm2, outer
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Bound, Forgetting, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2, conj, dot, norm2, outer
 
 LOADING = 30.0  # ℓ, in multiples of the output's power
 CHANGE = 2.5  # a factor in the output's power that marks a new scene

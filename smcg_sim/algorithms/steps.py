@@ -1,8 +1,8 @@
 """Steps that several algorithms share."""
 
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import Vector, anywhere, dot, norm2
-from smcg_sim.model.records import Snapshot
+from smcg_sim.engine.records import Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import Vector, anywhere, dot, norm2
 
 PARALLEL = 1e-12  # r counts as parallel to a when ‖Πr‖² is no more than this share of ‖r‖²
 LOADING_FLOOR = 1e-13  # as a share of the trace of R

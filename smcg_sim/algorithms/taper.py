@@ -6,15 +6,14 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.loading import with_loading
 from smcg_sim.algorithms.music import cosines_of
 from smcg_sim.algorithms.sectors import positions_of
-from smcg_sim.algorithms.stacked import adjoint, solve_definite, unit, with_gain
-from smcg_sim.core.arrays import Complex
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Data
+from smcg_sim.arrays.manifold import Manifold
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import adjoint, solve_definite, unit, with_gain
 
 
 def element_basis(manifold: Manifold) -> Complex:

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Algorithm, Forgetting, Ranges
 from smcg_sim.algorithms.rls import RlsFamily, load_inverse
 from smcg_sim.algorithms.sg import Gradient, step_size
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import anywhere, conj, dot, norm2, outer
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Algorithm, Forgetting, Ranges
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import anywhere, conj, dot, norm2, outer
 
 
 def error(s: State, x: Snapshot) -> complex:

@@ -5,9 +5,10 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.base import Ranges
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.engine.algorithm import Batch, Ranges
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import (
     at,
     coordinates,
     eigenpairs,
@@ -17,8 +18,6 @@ from smcg_sim.algorithms.stacked import (
     unit,
     with_gain,
 )
-from smcg_sim.core.arrays import Complex, Real
-from smcg_sim.model.records import Data
 
 
 class WorstCase(Batch):

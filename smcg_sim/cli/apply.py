@@ -74,9 +74,9 @@ def apply(
     Several files are the channels of one recording.
     """
     from smcg_sim.core.documents import parse_value
-    from smcg_sim.processing.apply import apply as apply_to_file
-    from smcg_sim.report.summaries import applied_table
-    from smcg_sim.results.sound import SUFFIXES
+    from smcg_sim.recordings.apply import apply as apply_to_file
+    from smcg_sim.recordings.sound import SUFFIXES
+    from smcg_sim.recordings.tables import applied_table
 
     if not outputs:
         outputs = (Path("results", f"{recordings[0].stem}_beamformed.h5"),)
@@ -90,6 +90,6 @@ def apply(
 
 def _is_iq(given: dict[str, Any]) -> bool:
     """Return whether the options pair an audio file's channels as I and Q."""
-    from smcg_sim.io.rig import read_rig
+    from smcg_sim.recordings.rig import read_rig
 
     return bool(given["iq"] or given["overrides"].get("iq") or read_rig(given["rig"], {}).iq)

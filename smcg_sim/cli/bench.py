@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from smcg_sim.cli import options
-from smcg_sim.core import bundled
+from smcg_sim.simulation import bundled
 
 
 @click.command()
@@ -47,8 +47,8 @@ def bench(
         for name, files in bundled.suites().items():
             click.echo(f"{name:<16}{', '.join(file.stem for file in files)}")
         return
-    from smcg_sim.bench import suites
-    from smcg_sim.study.cluster import connected
+    from smcg_sim.simulation.bench import suites
+    from smcg_sim.simulation.study.cluster import connected
 
     output = output or Path("results", suites.scenarios_of(suite)[0])
     more["algorithms"] = _entrants(names) if names else None
@@ -60,10 +60,10 @@ def bench(
 
 def _entrants(names: tuple[str, ...]) -> list[Any]:
     """Return the named algorithms, and every plug-in too unless one of them is named."""
-    from smcg_sim.algorithms.names import ALGORITHMS
-    from smcg_sim.bench.ranges import algorithm_of
+    from smcg_sim.algorithms.registry import ALGORITHMS
     from smcg_sim.core.documents import parse_value
     from smcg_sim.core.usercode import is_built_in
+    from smcg_sim.simulation.bench.ranges import algorithm_of
 
     named = [algorithm_of(parse_value(name, "--algorithm")) for name in dict.fromkeys(names)]
     plugins = [name for name, kind in ALGORITHMS.items() if not is_built_in(kind)]

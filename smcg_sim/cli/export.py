@@ -23,7 +23,7 @@ def export(
     scenario: Path, output: Path | None, runs: str | None, overrides: dict[str, Any], force: bool
 ) -> None:
     """Write a scenario's snapshots, true covariances and optimal weights, as a training set."""
-    from smcg_sim.study.export import export as write
+    from smcg_sim.simulation.study.export import export as write
 
     output = output or Path("results", f"{scenario.stem}_training.h5")
     write(scenario, output, overrides=options.with_runs(overrides, runs), force=force)

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from smcg_sim.core import bundled
 from smcg_sim.core.errors import InputError, suggest
 from smcg_sim.core.files import check_writable, replacing
+from smcg_sim.simulation import bundled
 
 # These examples are generated. The others are copied from the configs folder.
 RECORDINGS = {
@@ -26,7 +26,7 @@ def init(name: str | None) -> None:
         return
     stem, files = Path(name).stem.lower().replace("-", "_"), bundled.files()
     if stem in RECORDINGS:
-        from smcg_sim.processing import example
+        from smcg_sim.recordings import example
 
         contents = example.talk_files() if stem == "talk" else example.capture_files()
     elif stem in files:

@@ -21,7 +21,7 @@ def ops(
     `check` is the cost of every snapshot, and `update` is the extra cost of one update. `total` is
     the mean cost per snapshot, at the update rate that is measured in the scenario's runs.
     """
-    from smcg_sim.api.counts import operations
+    from smcg_sim.simulation.study.counts import operations
 
     overrides = options.with_runs(overrides, runs)
     options.echo(operations(scenario, overrides=overrides, workers=workers, progress=True), form)

@@ -12,7 +12,7 @@ import click
 from smcg_sim.core.errors import InputError, log
 
 if TYPE_CHECKING:
-    from smcg_sim.report.tables import Table
+    from smcg_sim.figures.tables import Table
 
 
 class UserPath(click.Path):
@@ -47,7 +47,7 @@ def _expand_wildcards(
 
 def _load_plugins(context: click.Context, option: click.Parameter, paths: Sequence[Path]) -> None:
     if paths:
-        from smcg_sim.study.plugins import load_plugin
+        from smcg_sim.core.plugins import load_plugin
 
         for path in paths:
             load_plugin(path)

@@ -15,7 +15,7 @@ from smcg_sim.cli import options
 @options.force
 def paper(output: Path, runs: str | None, workers: int | None, force: bool) -> None:
     """Make the figures and tables of Wang and de Lamare's paper, and judge its claims."""
-    from smcg_sim.paper.reproduce import reproduce
+    from smcg_sim.simulation.paper.reproduce import reproduce
 
     click.echo(reproduce(output, options.with_runs({}, runs), workers, force).render("table"))
     click.echo(

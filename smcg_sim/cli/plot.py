@@ -41,9 +41,10 @@ def plot(results: tuple[Path, ...], outputs: tuple[Path, ...], **given: Any) -> 
     `apply`, the figure shows the output power, the beampattern and the Capon spectrum. For a
     wideband one, it shows spectrograms, and beampatterns against frequency.
     """
-    from smcg_sim.api.result import plot as draw
-    from smcg_sim.report.patterns import plot_applied
-    from smcg_sim.results import applied, hdf5, sound
+    from smcg_sim.core import hdf5
+    from smcg_sim.recordings import applied, sound
+    from smcg_sim.recordings.plots import plot_applied
+    from smcg_sim.simulation.api import plot as draw
 
     for path in results:
         if path.suffix.lower() in sound.SUFFIXES and not hdf5.is_hdf5(path):

@@ -52,11 +52,12 @@ def replay(
 ) -> None:
     """Repeat one run of a result, to see its angles, snapshots, weights and beampattern."""
     from smcg_sim.core.files import check_writable
-    from smcg_sim.report import drawing, patterns
-    from smcg_sim.report.options import AlgorithmLayout
-    from smcg_sim.report.summaries import replay_tables
-    from smcg_sim.results import replayed, store
-    from smcg_sim.study.replay import replay as run_again
+    from smcg_sim.figures import drawing
+    from smcg_sim.figures.options import AlgorithmLayout
+    from smcg_sim.simulation.reports.replay import plot_replay
+    from smcg_sim.simulation.reports.summaries import replay_tables
+    from smcg_sim.simulation.results import replayed, store
+    from smcg_sim.simulation.study.replay import replay as run_again
 
     stored = store.load(result)
     figures = [path for path in outputs if path.suffix.lower() not in (".h5", ".hdf5")]
@@ -69,7 +70,7 @@ def replay(
     replayed_run = run_again(stored, run, algorithm=algorithm, at=at)
     index = replayed.index_of(replayed_run, snapshot)
     if figures:
-        patterns.plot_replay(replayed_run, figures, snapshot=snapshot, **layout)
+        plot_replay(replayed_run, figures, snapshot=snapshot, **layout)
     for path in set(outputs) - set(figures):
         replayed.save(replayed_run, path)
     tables = (

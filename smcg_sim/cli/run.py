@@ -37,9 +37,9 @@ def run(
     command again to resume. With more --runs, it computes only the new ones.
     """
     from smcg_sim.core.files import as_path, check_writable, storable_name
-    from smcg_sim.report.summaries import result_table
-    from smcg_sim.study.cluster import connected
-    from smcg_sim.study.runner import Runner, study_to_run
+    from smcg_sim.simulation.reports.summaries import result_table
+    from smcg_sim.simulation.study.cluster import connected
+    from smcg_sim.simulation.study.runner import Runner, study_to_run
 
     study = study_to_run(scenario, options.with_runs(overrides, runs))
     output = as_path(output or Path("results", storable_name(f"{study.scenario.name}.h5")))

@@ -28,10 +28,10 @@ from smcg_sim.cli.recording_options import GroupedCommand, grouped, option
 @options.form
 def scan(recordings: tuple[Path, ...], output: Path | None, form: str, **given: Any) -> None:
     """Find a recording's sources, and each channel's level and DC offset."""
-    from smcg_sim.api.recordings import scan as scan_files
     from smcg_sim.core.files import check_writable
-    from smcg_sim.report.drawing import paths_of
-    from smcg_sim.report.summaries import scan_tables
+    from smcg_sim.figures.drawing import paths_of
+    from smcg_sim.recordings.public import scan as scan_files
+    from smcg_sim.recordings.tables import scan_tables
 
     output = output or Path("results", f"{recordings[0].stem}_scan.png")
     paths_of(output)  # refuses a bad name before the scan

@@ -9,7 +9,7 @@ from smcg_sim.cli import options
 @options.plugin
 def schema() -> None:
     """Print the JSON Schema of scenario files, for editors."""
-    from smcg_sim.study.scenario import Scenario
+    from smcg_sim.simulation.study.scenario import Scenario
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
     click.echo(json.dumps(dialect | Scenario.model_json_schema(), indent=1))

@@ -33,8 +33,10 @@ from smcg_sim.core.errors import InputError
 @options.only
 def show(result: Path, form: str, percentiles: str | None, **given: Any) -> None:
     """Print the summary of a result."""
-    from smcg_sim.report.summaries import applied_table, table
-    from smcg_sim.results import applied, store
+    from smcg_sim.recordings import applied
+    from smcg_sim.recordings.tables import applied_table
+    from smcg_sim.simulation.reports.summaries import table
+    from smcg_sim.simulation.results import store
 
     try:
         levels = [float(level) for level in (percentiles or "").replace(",", " ").split()]

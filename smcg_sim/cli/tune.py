@@ -59,8 +59,8 @@ def tune(
     It searches each algorithm's parameters for the highest SINR, on other random draws than the
     scenario's own. If it is interrupted, run the same command again to resume.
     """
-    from smcg_sim.bench import tuning
-    from smcg_sim.study.cluster import connected
+    from smcg_sim.simulation.bench import tuning
+    from smcg_sim.simulation.study.cluster import connected
 
     output = output or Path(f"{scenario.stem}_tuned.yaml")
     with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):

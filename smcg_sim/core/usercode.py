@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.core.arrays import Complex
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.numeric import Complex
 
 # Windows keeps the compiled modules of the standard library in DLLs.
 STANDARD = (sysconfig.get_path("stdlib"), os.path.join(sys.base_prefix, "DLLs"))

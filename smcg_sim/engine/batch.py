@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.compiler.kernel import Kernel
-from smcg_sim.compiler.packed_state import places_of
-from smcg_sim.core.arrays import Complex, Indices, Real
+from smcg_sim.core.numeric import Complex, Indices, Real
+from smcg_sim.engine.algorithm import Batch
+from smcg_sim.engine.compiler.kernel import Kernel
+from smcg_sim.engine.compiler.packed_state import places_of
 from smcg_sim.engine.loop import DUE, SOLVED
 from smcg_sim.engine.protocol import SnapshotBlock
-from smcg_sim.engine.simd.filter import SimdFilter
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.simd import SimdFilter
 from smcg_sim.engine.solver import Solver
-from smcg_sim.model.records import Setup
 
 
 @Kernel

@@ -11,12 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch
+from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.engine.loop import diverged, is_compiled
 from smcg_sim.engine.numpy import NumpyFilter
 from smcg_sim.engine.protocol import SnapshotBlock, Trace
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
 
 ADDITIONS = {np.add, np.subtract}
 MULTIPLICATIONS = {

@@ -4,17 +4,16 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.compiler.effects import Aliased
-from smcg_sim.compiler.layout import packed_length
-from smcg_sim.core.arrays import Complex
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.engine.batch import BatchFilter
+from smcg_sim.engine.compiler.effects import Aliased
+from smcg_sim.engine.compiler.layout import packed_length
 from smcg_sim.engine.loop import is_compiled
 from smcg_sim.engine.numpy import NumpyFilter
 from smcg_sim.engine.protocol import Buffers, Filter, SnapshotBlock, Trace, Vectors
-from smcg_sim.engine.simd.filter import SimdFilter
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.simd import SimdFilter
 
 BLOCK_DOUBLES = 2**15  # 256 KB of snapshots stay in cache, and an interrupt is seen soon
 

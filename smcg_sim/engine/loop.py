@@ -10,16 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.bounds import Bound
-from smcg_sim.core.arrays import Complex, Mask, Real
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.fingerprint import Fingerprint, once_for_each
-from smcg_sim.core.state import State
+from smcg_sim.core.numeric import Complex, Mask, Real
 from smcg_sim.core.usercode import OURS, Misuse, is_built_in, pointing_at_user_code
-from smcg_sim.core.vectors import Vector, Window, dot, norm2
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.algorithm import Algorithm, Batch, Bound
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import Vector, Window, dot, norm2
 
 DIVERGED = 1e12  # ‖w‖² over its first value; beyond it rounding alone breaks the constraint
 

@@ -6,10 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.core.state import OpenState, State
 from smcg_sim.core.usercode import Misuse, pointing_at_user_code
+from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.engine.loop import (
     DUE,
     FAILED,
@@ -21,7 +19,8 @@ from smcg_sim.engine.loop import (
     reads_of,
 )
 from smcg_sim.engine.protocol import SnapshotBlock, Trace, Vectors
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.state import OpenState, State
 
 
 class Unbroadcast(np.ndarray):

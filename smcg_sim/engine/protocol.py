@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.compiler.layout import Packed, aligned_zeros, pack, unpack
-from smcg_sim.core.arrays import Complex, Mask, Real
+from smcg_sim.core.numeric import Complex, Mask, Real
+from smcg_sim.engine.compiler.layout import Packed, aligned_zeros, pack, unpack
 
 
 class Vectors:

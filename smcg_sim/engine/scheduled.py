@@ -10,22 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch, can_skip_solutions, first_sums, only_at
-from smcg_sim.compiler.kernel import Kernel
-from smcg_sim.compiler.layout import PAIR, Packed, in_lanes
-from smcg_sim.compiler.llvm import RUNS
-from smcg_sim.compiler.numba_types import StateType
-from smcg_sim.compiler.operators import window
-from smcg_sim.compiler.packed_state import as_state, pack_states
-from smcg_sim.core.arrays import Complex, Indices
-from smcg_sim.core.state import fields_of
+from smcg_sim.core.numeric import Complex, Indices
+from smcg_sim.engine.algorithm import Algorithm, Batch, can_skip_solutions, first_sums, only_at
+from smcg_sim.engine.compiler.kernel import Kernel
+from smcg_sim.engine.compiler.layout import PAIR, Packed, in_lanes
+from smcg_sim.engine.compiler.llvm import RUNS
+from smcg_sim.engine.compiler.numba_types import StateType
+from smcg_sim.engine.compiler.operators import window
+from smcg_sim.engine.compiler.packed_state import as_state, pack_states
+from smcg_sim.engine.lane_vectors import lanes_of
 from smcg_sim.engine.loop import NO_BOUND, bound_of
 from smcg_sim.engine.protocol import SnapshotBlock, Trace, Vectors
-from smcg_sim.engine.simd.filter import traces_in
-from smcg_sim.engine.simd.lane_vectors import lanes_of
+from smcg_sim.engine.records import Setup, Snapshot
+from smcg_sim.engine.simd import traces_in
 from smcg_sim.engine.solver import Shared, Solver
-from smcg_sim.model.records import Setup, Snapshot
+from smcg_sim.engine.state import fields_of
 
 observe = Batch.observe
 FIELDS = fields_of(first_sums(1) | {"forgetting": 1.0})

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.algorithms.stacked import Array
-from smcg_sim.core.arrays import Complex, Indices, Real
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.numeric import Complex, Indices, Real
 from smcg_sim.core.usercode import Misuse, pointing_at_user_code
+from smcg_sim.engine.algorithm import Batch
 from smcg_sim.engine.loop import is_plugin, reads_of, reads_snapshots
 from smcg_sim.engine.protocol import SnapshotBlock
-from smcg_sim.model.records import Data, Setup
+from smcg_sim.engine.records import Data, Setup
+from smcg_sim.engine.stacked import Array
 
 MAX_UNREAD_SAMPLES = 2**20  # that are kept of a single stream, in case a plug-in asks for them
 PER_RUN = "steering", "look_deg", "noise_power", "interferers_deg"  # in both Setup and Data

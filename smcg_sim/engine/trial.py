@@ -7,13 +7,12 @@ from contextlib import suppress
 
 import numpy as np
 
-from smcg_sim.algorithms.base import Algorithm
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.compiler.effects import Aliased
-from smcg_sim.core.arrays import Complex
+from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.errors import InputError, log
-from smcg_sim.core.state import fields_of
+from smcg_sim.core.numeric import Complex
 from smcg_sim.core.usercode import WAY_OUT, at_function, at_line, is_the_users
+from smcg_sim.engine.algorithm import Algorithm, Batch
+from smcg_sim.engine.compiler.effects import Aliased
 from smcg_sim.engine.driver import block_of, compiled, start
 from smcg_sim.engine.loop import (
     bound_of,
@@ -25,8 +24,8 @@ from smcg_sim.engine.loop import (
 )
 from smcg_sim.engine.numpy import NumpyFilter, Unbroadcast
 from smcg_sim.engine.protocol import Filter, SnapshotBlock, Vectors
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.state import fields_of
 
 SNAPSHOTS = 60
 LANGUAGE = f"docs/plugins.md lists what compiled hooks may use. {WAY_OUT}"

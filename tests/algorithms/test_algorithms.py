@@ -7,11 +7,11 @@ from helpers import EVERY, SELECTIVE, gaussian, received
 from numpy.testing import assert_allclose, assert_array_equal
 
 from smcg_sim import Beamformer, beamform
-from smcg_sim.algorithms.names import ANY_ALGORITHM
+from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.engine.driver import block_of
 from smcg_sim.engine.numpy import NumpyFilter
-from smcg_sim.engine.simd.filter import SimdFilter
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.simd import SimdFilter
 
 LOADED = {"loading": 100}
 RATE, PIDB = {"bound": {"type": "rate"}}, {"bound": {"type": "pidb"}}

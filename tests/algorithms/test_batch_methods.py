@@ -9,28 +9,28 @@ from helpers import gaussian, line_steering
 from numpy.testing import assert_allclose, assert_array_equal
 
 from smcg_sim.algorithms.avf import Avf
-from smcg_sim.algorithms.batch import Batch
 from smcg_sim.algorithms.cma import Cma
 from smcg_sim.algorithms.eigenspace import Eigenspace
 from smcg_sim.algorithms.general_rank import GeneralRank
 from smcg_sim.algorithms.meps import Meps
 from smcg_sim.algorithms.mswf import Mswf
 from smcg_sim.algorithms.music_nulls import MusicNulls
-from smcg_sim.algorithms.names import ANY_ALGORITHM
 from smcg_sim.algorithms.reconstruction import Reconstruction
+from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.algorithms.robust_auto.method import RobustAuto
 from smcg_sim.algorithms.self_calibration import SelfCalibration
 from smcg_sim.algorithms.shrinkage import Shrinkage
 from smcg_sim.algorithms.taper import Taper
 from smcg_sim.algorithms.worst_case import WorstCase
+from smcg_sim.arrays.geometry import Circular, Linear, Rectangular
+from smcg_sim.arrays.manifold import Manifold
+from smcg_sim.arrays.steering import steering
 from smcg_sim.core.errors import InputError
+from smcg_sim.engine.algorithm import Batch
 from smcg_sim.engine.batch import BatchFilter
 from smcg_sim.engine.driver import block_of
 from smcg_sim.engine.protocol import Vectors
-from smcg_sim.model.arrays import Circular, Linear, Rectangular
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Data, Setup
-from smcg_sim.model.steering import steering
+from smcg_sim.engine.records import Data, Setup
 
 METHODS = [WorstCase, Eigenspace, Shrinkage, Reconstruction, Meps, Mswf, Avf, RobustAuto]
 METHODS += [Taper, GeneralRank, Cma, MusicNulls, SelfCalibration]

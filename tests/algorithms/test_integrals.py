@@ -8,8 +8,8 @@ from test_batch_methods import LINE, data_of, drawn, sinr_db
 from smcg_sim.algorithms.integrals import Spectrum
 from smcg_sim.algorithms.meps import Meps
 from smcg_sim.algorithms.reconstruction import Reconstruction
-from smcg_sim.model.arrays import Circular, Linear, Rectangular
-from smcg_sim.model.steering import steering
+from smcg_sim.arrays.geometry import Circular, Linear, Rectangular
+from smcg_sim.arrays.steering import steering
 
 
 def sources(positions, azimuths, inr_db, elevations=0):

@@ -11,10 +11,10 @@ import pytest
 from helpers import EVERY, gaussian, line_steering, received
 
 import smcg_sim
-from smcg_sim.algorithms.names import ALGORITHMS, ANY_ALGORITHM
+from smcg_sim.algorithms.registry import ALGORITHMS, ANY_ALGORITHM
 from smcg_sim.engine.driver import block_of
-from smcg_sim.engine.simd.filter import SimdFilter
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
+from smcg_sim.engine.simd import SimdFilter
 
 MILLION, POOL = 1_000_000, 20_000
 PATIENT = "SMCG_LONG_TESTS" in os.environ  # a million snapshots of 256 elements take many minutes

@@ -23,9 +23,9 @@ from scipy.io import loadmat
 from scipy.stats import beta
 
 import smcg_sim
-from smcg_sim.algorithms.names import BUILT_IN
+from smcg_sim.algorithms.registry import BUILT_IN
+from smcg_sim.core.numeric import decibels
 from smcg_sim.core.settings import name_of
-from smcg_sim.results.statistics import decibels
 
 RECORDED = Path(__file__).with_name("reference_figures.json")
 SCENARIOS = YAML(typ="safe", pure=True).load(RECORDED.with_name("reference_scenarios.yaml"))

@@ -9,10 +9,10 @@ from test_batch_methods import LINE, SOURCES, assert_parallel, data_of, drawn, s
 
 import smcg_sim
 from smcg_sim.algorithms.music import cosines_of, find_directions
-from smcg_sim.algorithms.names import ANY_ALGORITHM
+from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.algorithms.taper import Taper
-from smcg_sim.model.arrays import Circular, Rectangular
-from smcg_sim.model.manifold import Manifold
+from smcg_sim.arrays.geometry import Circular, Rectangular
+from smcg_sim.arrays.manifold import Manifold
 
 
 def solved(settings, X, **changes):

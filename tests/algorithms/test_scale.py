@@ -7,15 +7,15 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pydantic import ValidationError
 
 import smcg_sim
-from smcg_sim.algorithms.names import ANY_ALGORITHM, BUILT_IN
+from smcg_sim.algorithms.registry import ANY_ALGORITHM, BUILT_IN
+from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.settings import name_of
 from smcg_sim.engine.driver import block_of, start
+from smcg_sim.engine.lanes import always_updates
 from smcg_sim.engine.protocol import Vectors
-from smcg_sim.engine.simd.lanes_filter import always_updates
-from smcg_sim.model.manifold import Manifold
-from smcg_sim.model.records import Setup
-from smcg_sim.study.study import Study
-from smcg_sim.study.tasks import simulate
+from smcg_sim.engine.records import Setup
+from smcg_sim.simulation.study.study import Study
+from smcg_sim.simulation.study.tasks import simulate
 
 RELATIVE = [
     {"type": "sg", "relative_step": 0.3},

@@ -23,7 +23,7 @@ def test_worker_processes_import_nothing_from_the_folder():
     set_traps("signal", "random", "numpy", "loky", "multiprocessing")
     name = saved(scene(["worst-case"], count=1, runs=200, snapshots=20, array={"elements": 4}))
     script = """
-from smcg_sim.study import processes
+from smcg_sim.simulation.study import processes
 from smcg_sim.cli.main import main
 processes.WORTHWHILE = 0
 main(standalone_mode=False)

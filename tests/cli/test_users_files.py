@@ -57,7 +57,7 @@ def test_bench_keeps_the_users_files_and_replaces_its_own(cli, force):
 
 
 def test_a_users_json_is_not_taken_for_a_journal(cli, monkeypatch):
-    monkeypatch.setattr("smcg_sim.bench.leaderboard.Leaderboard.plot", lambda *_: None)
+    monkeypatch.setattr("smcg_sim.simulation.bench.leaderboard.Leaderboard.plot", lambda *_: None)
     Path("journal.json").write_text(text := '{"Monday": "measured the array"}')
     cli("bench", saved(scene(["das"], runs=2)), "-o", ".", "--algorithm", "das")
     assert Path("journal.1.json").read_text() == text

@@ -11,7 +11,7 @@ from helpers import CONFIGS, ROOT
 from ruamel.yaml import YAML
 
 from smcg_sim import InputError
-from smcg_sim.study.study import Study
+from smcg_sim.simulation.study.study import Study
 
 CLEAN = """\
 name: study

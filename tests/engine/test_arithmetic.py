@@ -9,9 +9,9 @@ from helpers import received, scene
 from numpy.testing import assert_allclose
 
 from smcg_sim import InputError, beamform, run
-from smcg_sim.compiler.arithmetic import NotAnInteger
-from smcg_sim.compiler.kernel import Kernel
-from smcg_sim.study.plugins import load_plugin
+from smcg_sim.core.plugins import load_plugin
+from smcg_sim.engine.compiler.arithmetic import NotAnInteger
+from smcg_sim.engine.compiler.kernel import Kernel
 
 BYTES = np.array([0, 200], np.uint8)
 INTEGERS = [0, 1, -1, 2, -3, 7, 31, 62, 63, 64, 70, 2**31, -(2**40), 2**62, 2**63 - 1, -(2**63)]

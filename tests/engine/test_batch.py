@@ -12,8 +12,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import smcg_sim
 from smcg_sim import Beamformer, InputError, beamform, register, run
+from smcg_sim.core.plugins import load_plugin
 from smcg_sim.plugin import Batch
-from smcg_sim.study.plugins import load_plugin
 
 
 class Inverse(Batch):

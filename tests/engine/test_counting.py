@@ -5,10 +5,10 @@ import pytest
 from helpers import EVERY, received, saved, scene
 from numpy.testing import assert_allclose
 
-from smcg_sim.model.records import Setup
-from smcg_sim.paper import complexity
+from smcg_sim.engine.records import Setup
 from smcg_sim.plugin import Algorithm, conj, dot, outer
-from smcg_sim.study.operations import count_operations
+from smcg_sim.simulation.paper import complexity
+from smcg_sim.simulation.study.operations import count_operations
 
 
 class Toy(Algorithm):

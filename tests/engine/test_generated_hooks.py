@@ -8,11 +8,11 @@ from helpers import received
 from numpy.testing import assert_allclose
 
 from smcg_sim import Beamformer, InputError, plugin
+from smcg_sim.core.plugins import load_plugin
 from smcg_sim.engine.driver import block_of
+from smcg_sim.engine.lanes import LanesFilter
 from smcg_sim.engine.numpy import NumpyFilter
-from smcg_sim.engine.simd.filter import SimdFilter
-from smcg_sim.engine.simd.lanes_filter import LanesFilter
-from smcg_sim.study.plugins import load_plugin
+from smcg_sim.engine.simd import SimdFilter
 
 # Nothing here runs before snapshot 70, so the trial sees none of it.
 SOURCE = """\

@@ -7,19 +7,19 @@ from llvmlite import ir
 from numpy.testing import assert_allclose, assert_array_equal
 
 import smcg_sim
-from smcg_sim.algorithms.names import ANY_ALGORITHM
-from smcg_sim.compiler.llvm import RUNS, align_stack
+from smcg_sim.algorithms.registry import ANY_ALGORITHM
+from smcg_sim.engine.compiler.llvm import RUNS, align_stack
 from smcg_sim.engine.driver import block_of
+from smcg_sim.engine.lane_vectors import LaneVectors, arranged
+from smcg_sim.engine.lanes import LanesFilter
 from smcg_sim.engine.numpy import NumpyFilter
 from smcg_sim.engine.protocol import Buffers, SnapshotBlock, Vectors
-from smcg_sim.engine.signals import Signals
-from smcg_sim.engine.simd.lane_vectors import LaneVectors, arranged
-from smcg_sim.engine.simd.lanes_filter import LanesFilter
-from smcg_sim.model.records import Setup
+from smcg_sim.engine.records import Setup
 from smcg_sim.plugin import Algorithm, abs2, conj, constrain, norm2, outer, project, solve
-from smcg_sim.study.lanes import driver_for
-from smcg_sim.study.source import SnapshotSource
-from smcg_sim.study.study import Study
+from smcg_sim.simulation.scene.signals import Signals
+from smcg_sim.simulation.study.lanes import driver_for
+from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.study import Study
 
 
 class Smooth(Algorithm):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 def test_unlike_processors_and_signatures_never_share_a_cache_entry(tmp_path):
     Path("kernel.py").write_text("""import numba
-from smcg_sim.compiler.overrides import cached
+from smcg_sim.engine.compiler.overrides import cached
 twice = cached(numba.njit(lambda x: 2 * x))
 print(twice(2), twice(0.25), len(twice.stats.cache_hits))
 """)

@@ -10,12 +10,12 @@ from numba.core.errors import NumbaError
 from numpy.testing import assert_allclose
 
 from smcg_sim import InputError
-from smcg_sim.compiler.kernel import OPTIONS, Kernel
-from smcg_sim.compiler.layout import pack, unpack
-from smcg_sim.compiler.numba_types import StateType
-from smcg_sim.compiler.packed_state import as_state, pack_states, unpack_state
-from smcg_sim.core.state import State, fields_of
-from smcg_sim.core.vectors import abs2, conj, dot, norm2, outer, solve
+from smcg_sim.engine.compiler.kernel import OPTIONS, Kernel
+from smcg_sim.engine.compiler.layout import pack, unpack
+from smcg_sim.engine.compiler.numba_types import StateType
+from smcg_sim.engine.compiler.packed_state import as_state, pack_states, unpack_state
+from smcg_sim.engine.state import State, fields_of
+from smcg_sim.engine.vectors import abs2, conj, dot, norm2, outer, solve
 
 KIND = None  # bound in each kernel
 

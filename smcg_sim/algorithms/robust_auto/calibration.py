@@ -12,21 +12,11 @@ from smcg_sim.algorithms.music import cosines_of, find_directions
 from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM, Eigenbasis, Prior
 from smcg_sim.algorithms.scans import covariance_of
 from smcg_sim.algorithms.sectors import positions_of
-from smcg_sim.algorithms.stacked import (
-    FLOOR,
-    Array,
-    adjoint,
-    at,
-    energy,
-    solve,
-    squared,
-    times,
-    unit,
-)
-from smcg_sim.core.arrays import Complex, Indices, Real
-from smcg_sim.model.mismatch import distance_ranks
-from smcg_sim.model.records import Data
-from smcg_sim.model.steering import towards
+from smcg_sim.arrays.geometry import distance_ranks
+from smcg_sim.arrays.steering import towards
+from smcg_sim.core.numeric import Complex, Indices, Real
+from smcg_sim.engine.records import Data
+from smcg_sim.engine.stacked import FLOOR, Array, adjoint, at, energy, solve, squared, times, unit
 
 # These constants are chosen.
 ITERATIONS = 10

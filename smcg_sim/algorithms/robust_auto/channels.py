@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from smcg_sim.algorithms.eigenspace import count_sources, description_lengths
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.engine.records import Complex, Data
+from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
     Array,
@@ -20,7 +21,6 @@ from smcg_sim.algorithms.stacked import (
     times,
     total,
 )
-from smcg_sim.model.records import Complex, Data
 
 FEWEST = 6  # with fewer elements, uneven noise is easily mistaken for a source; fitted
 OUTLIER = 25.0  # a factor in power over the median channel; fitted

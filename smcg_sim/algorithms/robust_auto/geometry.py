@@ -17,7 +17,8 @@ from smcg_sim.algorithms.robust_auto.subspace import (
 )
 from smcg_sim.algorithms.scans import covariance_of
 from smcg_sim.algorithms.sectors import CUBIC, Grid, grid_of, squared_norm, step_for
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.engine.records import Complex, Data
+from smcg_sim.engine.stacked import (
     FLOOR,
     Array,
     Mask,
@@ -31,7 +32,6 @@ from smcg_sim.algorithms.stacked import (
     total,
     unit,
 )
-from smcg_sim.model.records import Complex, Data
 
 # These constants are fitted.
 SAME = 0.95  # a direction with |dᴴb|² above this is the signal's, whatever its angle

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.algorithms.batch import Batch
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2, conj, dot, norm2
-from smcg_sim.model.records import Snapshot
+from smcg_sim.engine.algorithm import Batch
+from smcg_sim.engine.records import Snapshot
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2, conj, dot, norm2
 
 # These constants are chosen.
 ALARM = 4.0  # standard deviations by which the output's power must rise to mark a new scene

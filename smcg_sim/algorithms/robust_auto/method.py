@@ -7,8 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from smcg_sim.algorithms.base import ANY_BOUND
-from smcg_sim.algorithms.batch import Batch, is_scheduled
-from smcg_sim.algorithms.bounds import Bound
 from smcg_sim.algorithms.robust_auto.calibration import self_calibrate
 from smcg_sim.algorithms.robust_auto.channels import Channels, equalise
 from smcg_sim.algorithms.robust_auto.geometry import from_geometry
@@ -24,11 +22,12 @@ from smcg_sim.algorithms.robust_auto.subspace import (
 )
 from smcg_sim.algorithms.robust_auto.waveforms import separate
 from smcg_sim.algorithms.sectors import SectorWidth, line_axis, positions_of
-from smcg_sim.algorithms.stacked import Mask, adjoint, inner, squared, times, total, unit, with_gain
-from smcg_sim.core.arrays import Indices, Real
-from smcg_sim.core.state import State
-from smcg_sim.core.vectors import abs2
-from smcg_sim.model.records import Complex, Data, Setup, Snapshot
+from smcg_sim.core.numeric import Indices, Real
+from smcg_sim.engine.algorithm import Batch, Bound, is_scheduled
+from smcg_sim.engine.records import Complex, Data, Setup, Snapshot
+from smcg_sim.engine.stacked import Mask, adjoint, inner, squared, times, total, unit, with_gain
+from smcg_sim.engine.state import State
+from smcg_sim.engine.vectors import abs2
 
 SECTOR_DEG = 5.0
 MOST_ELEMENTS = 64  # for self-calibration, whose cost grows as (mq)³

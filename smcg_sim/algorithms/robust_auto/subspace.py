@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smcg_sim.algorithms.eigenspace import count_sources
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.engine.records import Complex
+from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
     Array,
@@ -27,7 +28,6 @@ from smcg_sim.algorithms.stacked import (
     total,
     unit,
 )
-from smcg_sim.model.records import Complex
 
 # These constants are fitted.
 MAIN_BEAM = 0.38  # a response is in the main beam if it holds this share of a's energy

@@ -6,7 +6,8 @@ It works on one run. Signals have unit power, and are the rows of an array: (sig
 import numpy as np
 
 from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM, OUTLIER
-from smcg_sim.algorithms.stacked import (
+from smcg_sim.engine.records import Complex
+from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
     Array,
@@ -19,7 +20,6 @@ from smcg_sim.algorithms.stacked import (
     total,
     unit,
 )
-from smcg_sim.model.records import Complex
 
 ROTATIONS, REFINEMENTS = 12, 8
 SCORE_TERMS = 4  # enough to vanish on the three rings of 16-QAM

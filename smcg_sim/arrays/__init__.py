@@ -1,0 +1,1 @@
+"""Sensor arrays: geometry, responses, constraints and taps."""

@@ -1,1 +1,0 @@
-"""The compiled kernels: the filters, the signals and the scoring."""

@@ -1,0 +1,163 @@
+"""Converts the ways of storing I and Q (fields, two variables, an axis, columns) to complex."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.core.numeric import Complex, Real
+from smcg_sim.recordings.formats.lazy import ALL, Index, LazyArray, squeezed
+
+PARTS = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
+
+
+def pair_of(real: np.dtype, imaginary: np.dtype | None = None) -> np.dtype:
+    """Return the structured type with fields `real` and `imag`."""
+    return np.dtype([("real", real), ("imag", real if imaginary is None else imaginary)])
+
+
+def joined(real: NDArray, imaginary: NDArray) -> NDArray:
+    """Return two arrays of one shape as an array of (real, imag) pairs, keeping their types."""
+    pairs = np.empty(real.shape, pair_of(real.dtype, imaginary.dtype))
+    pairs["real"], pairs["imag"] = real, imaginary
+    return pairs
+
+
+def part_names(dtype: np.dtype) -> tuple[str, str] | None:
+    """Return the names of a structured type's I and Q fields, or None if it has no such pair."""
+    names = {name.lower(): name for name in dtype.names or () if dtype[name].kind in "iuf"}
+    found = [(names[a], names[b]) for a, b in PARTS if names.keys() == {a, b}]
+    return found[0] if found else None
+
+
+def is_complex(array: LazyArray) -> bool:
+    return array.dtype.kind == "c" or part_names(array.dtype) is not None
+
+
+def centred(part: NDArray) -> Real:
+    """Return I or Q as floats. Counts stay counts, but unsigned ones are centred on zero."""
+    middle = 2.0 ** (8 * part.dtype.itemsize - 1) if part.dtype.kind == "u" else np.float64(0)
+    return part - middle
+
+
+def as_complex(values: NDArray) -> Complex:
+    """Return numbers or (I, Q) pairs as contiguous complex doubles of the same shape."""
+    with np.errstate(all="ignore"):  # the caller names NaN and infinite samples
+        if part_names(values.dtype) is None:
+            return np.ascontiguousarray(values, dtype=complex)
+        result = np.empty(values.shape, complex)
+        result.real, result.imag = (
+            centred(part) if part.dtype.kind == "u" else part for part in parts_of(values)
+        )
+        return result
+
+
+def as_doubles(values: NDArray) -> Real | Complex:
+    """Return samples as contiguous doubles, which are complex unless the samples are real."""
+    is_real = values.dtype.kind in "iuf"
+    return np.ascontiguousarray(centred(values), float) if is_real else as_complex(values)
+
+
+def converted(array: LazyArray) -> LazyArray:
+    """Return a view that reads as complex doubles."""
+    return LazyArray(array.shape, np.dtype(complex), lambda index: as_complex(array.read(index)))
+
+
+def sign_extended(array: LazyArray, bits: int | None) -> LazyArray:
+    """Return the samples with I and Q read as two's complement numbers of `bits` bits."""
+    if bits is None:
+        return array
+    half = 2.0 ** (bits - 1)
+
+    def read(index: Index) -> NDArray:
+        parts = parts_of(array.read(index))
+        real, imaginary = ((part.astype(float) + half) % (2 * half) - half for part in parts)
+        return as_complex(joined(real, imaginary)) if is_complex(array) else real
+
+    return LazyArray(array.shape, np.dtype(complex if is_complex(array) else float), read)
+
+
+def with_parts_joined(
+    variables: dict[str, LazyArray], dimensions: int | None
+) -> dict[str, LazyArray]:
+    """Return the numeric variables in order, with X_real joined to X_imag, and I0 to Q0.
+
+    If a real array has more than `dimensions` axes, and its first or last has length 2, then that
+    axis holds I and Q.
+    """
+    arrays = {
+        name: squeezed(array)
+        for name, array in variables.items()
+        if is_complex(array) or array.dtype.kind in "iuf"
+    }
+    unpaired = {name.lower(): name for name, array in arrays.items() if not is_complex(array)}
+    wholes = {}
+    for name, array in arrays.items():
+        for stem, partner in _partners(name) if name.lower() in unpaired else ():
+            if partner in unpaired and arrays[unpaired[partner]].shape == array.shape:
+                other, _ = unpaired.pop(partner), unpaired.pop(name.lower())
+                wholes[name] = stem, other
+                break
+    imaginary = {other for _, other in wholes.values()}
+    found = {}
+    for name, array in arrays.items():
+        if name in wholes:
+            stem, other = wholes[name]
+            is_free = stem and stem not in arrays and stem not in found
+            found[stem if is_free else f"{name}+{other}"] = _from_two(array, arrays[other])
+        elif name not in imaginary:
+            has_parts = dimensions and len(array.shape) > dimensions and not is_complex(array)
+            if has_parts and 2 in (array.shape[0], array.shape[-1]):
+                array = _from_axis(array, last=array.shape[-1] == 2)
+            found[name] = array
+    return found
+
+
+def run_length(iq: str | None, samples: int) -> int:
+    """Return how many I values come before their Q values, in a group of `samples` samples."""
+    return samples if iq == "halves" else 2 if iq == "twos" else 1
+
+
+def from_columns(array: LazyArray, run: int) -> LazyArray:
+    """Return real (snapshot, 2m) as complex (snapshot, m). I and Q alternate in runs of `run`."""
+
+    def read(index: Index) -> NDArray:
+        rows = array.read((index[0], ALL))
+        runs = rows.reshape(len(rows), -1, 2, run)
+        return joined(runs[:, :, 0], runs[:, :, 1]).reshape(len(rows), -1)[:, index[1]]
+
+    return LazyArray((array.shape[0], array.shape[1] // 2), pair_of(array.dtype), read)
+
+
+def parts_of(values: NDArray) -> tuple[NDArray, NDArray]:
+    """Return I and Q as they are stored."""
+    names = part_names(values.dtype)
+    return (values[names[0]], values[names[1]]) if names else (values.real, values.imag)
+
+
+def _partners(name: str) -> list[tuple[str, str]]:
+    """Return the possible (joined name, lower-case name of Q) for a variable that holds I."""
+    found = []
+    for real, imaginary in PARTS:
+        for match in reversed(list(re.finditer(real, name[:200], re.IGNORECASE))):
+            before, after = name[: match.start()], name[match.end() :]
+            stem = (before.rstrip("_/. -") + after).strip("_/. -()")
+            found.append((stem, (before + imaginary + after).lower()))
+    return found
+
+
+def _from_two(real: LazyArray, imaginary: LazyArray) -> LazyArray:
+    return LazyArray(
+        real.shape,
+        pair_of(real.dtype, imaginary.dtype),
+        lambda index: joined(real.read(index), imaginary.read(index)),
+    )
+
+
+def _from_axis(array: LazyArray, last: bool) -> LazyArray:
+    def read(index: Index) -> NDArray:
+        if last:
+            return joined(*np.moveaxis(array.read((*index, ALL)), -1, 0))
+        return joined(*array.read((ALL, *index)))
+
+    return LazyArray(array.shape[:-1] if last else array.shape[1:], pair_of(array.dtype), read)

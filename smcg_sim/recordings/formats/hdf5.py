@@ -1,0 +1,208 @@
+"""Reads HDF5 and netCDF-4, including the files of MATLAB (-v7.3) and Octave (-hdf5)."""
+
+import math
+import os
+import struct
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.hdf5_filters import missing_filter
+from smcg_sim.recordings import limits
+from smcg_sim.recordings.formats.archives import check_count
+from smcg_sim.recordings.formats.complex_forms import centred, is_complex, parts_of
+from smcg_sim.recordings.formats.lazy import Contents, Index, LazyArray, transposed
+
+SUPERBLOCK = struct.Struct("8sB2xB")  # its signature, its version, and from version 3 its flags
+OPEN_FOR_WRITING = 0b101  # the flags for ordinary writing and for SWMR
+# The second way opens a file that this process has open, and the third one that a recorder has.
+WAYS_TO_OPEN: list[dict[str, Any]] = [{"locking": False}, {}, {"locking": False, "swmr": True}]
+
+
+def contents(path: Path, closing: ExitStack, matlab: bool) -> Contents:
+    """Return the datasets as variables. Those from MATLAB or Octave are transposed back."""
+    has_writer = _has_writer(path)
+    try:
+        found = _contents(path, closing.enter_context(_open(path)), matlab)
+    except (OSError, KeyError, RuntimeError):
+        if not has_writer:
+            raise
+        found = None
+    if found is None or (has_writer and not found.variables):
+        raise InputError(
+            f"{path}: another program has it open for writing; close it there. "
+            "If that program has crashed, run h5clear -s on the file"
+        )
+    if has_writer:
+        log.warning("%s is still being written. What it holds so far is read.", path)
+    return found
+
+
+def _has_writer(path: Path) -> bool:
+    """Return whether another program holds the file's lock, or has marked it as open."""
+    try:
+        h5py.File(path, "r", locking="best-effort").close()
+    except OSError as error:
+        return isinstance(error, BlockingIOError) or _is_marked_open(path)
+    return False
+
+
+def _is_marked_open(path: Path) -> bool:
+    """Return whether the superblock says that a program is writing the file, or crashed in that."""
+    with path.open("rb") as file:
+        for offset in (0, *(2**k for k in range(9, 32))):  # where a superblock may start
+            file.seek(offset)
+            signature, version, flags = SUPERBLOCK.unpack(file.read(12).ljust(12, b"\0"))
+            if signature == b"\x89HDF\r\n\x1a\n":
+                return bool(version >= 3 and flags & OPEN_FOR_WRITING)
+    return False
+
+
+def _contents(path: Path, file: h5py.File, matlab: bool) -> Contents:
+    arrays: dict[h5py.h5d.DatasetID, LazyArray] = {}  # one object for all names of a dataset
+    variables, octave = {}, False
+    broken: list[tuple[str, str]] = []
+    for name, dataset in _datasets(path, file, broken):
+        from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
+        octave |= from_octave
+        if dataset.id not in arrays:
+            array = _unpacked(_stored(path, name, dataset), dataset)
+            arrays[dataset.id] = transposed(array) if matlab or from_octave else array
+        variables[name.replace("/value", "") if from_octave else name] = arrays[dataset.id]
+    kind = "MATLAB v7.3" if matlab else "Octave HDF5" if octave else "HDF5"
+    return Contents(kind, variables, broken_links=tuple(broken))
+
+
+def _open(path: Path) -> h5py.File:
+    errors = []
+    for options in WAYS_TO_OPEN:
+        try:
+            return h5py.File(path, "r", **options)
+        except OSError as error:
+            errors.append(error)
+    raise errors[0]
+
+
+def _datasets(
+    path: Path, file: h5py.File, broken: list[tuple[str, str]]
+) -> Iterator[tuple[str, h5py.Dataset]]:
+    """Yield each dataset under each of its names. Links that lead nowhere go into `broken`."""
+    waiting, entered, count = deque([("", file["/"])]), set(), 0
+    while waiting:
+        name, item = waiting.popleft()
+        is_dataset = isinstance(item, h5py.Dataset)
+        if is_dataset and not h5py.check_ref_dtype(item.dtype):
+            if item.shape:
+                yield name, item
+        elif item.id not in entered:
+            entered.add(item.id)
+            if isinstance(item, h5py.Group):
+                check_count(path, count := count + len(item), "datasets and groups")
+                waiting += _members(name, item, broken)
+            elif is_dataset and item.shape and item.size <= limits.CELLS:
+                check_count(path, count := count + item.size, "datasets and groups")
+                cells = enumerate(item[()].ravel(), 1)
+                waiting += [(f"{name}{{{k}}}", item.file[cell]) for k, cell in cells if cell]
+
+
+def _members(
+    name: str, group: h5py.Group, broken: list[tuple[str, str]]
+) -> Iterator[tuple[str, h5py.HLObject]]:
+    """Yield the full name and the object of each link in a group."""
+    for key in group:
+        full, link = f"{name}/{key}".lstrip("/"), group.get(key, getlink=True)
+        try:
+            if not full.startswith("#"):  # MATLAB's store for the contents of cells
+                yield full, group[key]
+        except (KeyError, RuntimeError):
+            if not isinstance(link, h5py.SoftLink | h5py.ExternalLink):
+                raise
+            broken.append((full, getattr(link, "filename", link.path)))
+
+
+def _stored(path: Path, name: str, dataset: h5py.Dataset) -> LazyArray:
+    checked = False
+
+    def read(index: Index) -> NDArray:
+        nonlocal checked
+        if not checked and dataset.is_virtual:
+            _check_sources(path, name, dataset)
+        checked = True
+        try:
+            return dataset[index]
+        except OSError:
+            _check_filters(path, name, dataset)
+            raise
+
+    return LazyArray(dataset.shape, dataset.dtype, read)
+
+
+def _unpacked(array: LazyArray, dataset: h5py.Dataset) -> LazyArray:
+    """Apply netCDF's attributes for packed values, and turn missing ones into NaN."""
+    if not (is_complex(array) or array.dtype.kind in "iuf"):
+        return array
+    scale, offset = _numbers(dataset, "scale_factor"), _numbers(dataset, "add_offset")
+    missing = _numbers(dataset, "_FillValue") + _numbers(dataset, "missing_value")
+    # netCDF fills what was never written with a huge number. Plain HDF5's 0 may be a sample.
+    if array.dtype.kind == "f" and dataset.fillvalue:
+        missing.append(dataset.fillvalue)
+    if not (is_packed := bool(scale or offset)):
+        missing = [value for value in missing if value and np.isfinite(value)]  # 0 is a gap anyway
+    is_unsigned = "true" in str(dataset.attrs.get("_Unsigned")).lower()
+    if not (is_packed or missing or is_unsigned):
+        return array
+
+    def unpack(stored: NDArray) -> NDArray:
+        counts = stored.view(stored.dtype.str.replace("i", "u")) if is_unsigned else stored
+        values = counts.astype(float) if is_packed else centred(counts)
+        return np.where(np.isin(stored, missing), np.nan, values * math.prod(scale) + sum(offset))
+
+    def read(index: Index) -> NDArray:
+        if not is_complex(array):
+            return unpack(array.read(index))
+        real, imaginary = map(unpack, parts_of(array.read(index)))
+        return real + 1j * imaginary
+
+    return LazyArray(array.shape, np.dtype(complex if is_complex(array) else float), read)
+
+
+def _numbers(dataset: h5py.Dataset, attribute: str) -> list[float]:
+    values = np.ravel(dataset.attrs.get(attribute, []))
+    return values.tolist() if values.dtype.kind in "iuf" else []
+
+
+def _check_filters(path: Path, name: str, dataset: h5py.Dataset) -> None:
+    if (code := missing_filter(dataset)) is not None:
+        raise InputError(
+            f"{path}: {name} is compressed with HDF5 filter {code}, which is not installed; "
+            "set HDF5_PLUGIN_PATH to a folder that has it, or save the data with gzip"
+        )
+
+
+def _check_sources(path: Path, name: str, dataset: h5py.Dataset) -> None:
+    """Refuse a virtual dataset with a missing source, for which HDF5 silently gives fill values."""
+    holder = Path(dataset.file.filename)
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(holder.parent))
+    folders = [*prefixes.split(os.pathsep), str(holder.parent)]
+    for source, inner in {(each.file_name, each.dset_name) for each in dataset.virtual_sources()}:
+        if "%b" in source + inner:  # a pattern, which takes as many sources as there are
+            continue
+        places = [Path(at, end) for at in folders for end in (source, Path(source).name)]
+        if not any(_holds(place, inner) for place in ([holder] if source == "." else places)):
+            raise InputError(
+                f"{path}: {name} is a virtual dataset, and its source {inner} in {source} is "
+                "missing; put that file in the same folder"
+            )
+
+
+def _holds(path: Path, name: str) -> bool:
+    with suppress(OSError), _open(path) as file:
+        return name in file
+    return False

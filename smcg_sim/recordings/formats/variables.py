@@ -1,0 +1,133 @@
+"""Chooses the samples among a file's variables. If that is ambiguous, the error lists them."""
+
+import re
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from smcg_sim.core.errors import InputError, log, suggest
+from smcg_sim.recordings.formats.complex_forms import is_complex, with_parts_joined
+from smcg_sim.recordings.formats.lazy import Contents, LazyArray
+
+Arrays = dict[str, LazyArray]
+MAX_LISTED = 20
+PART = re.compile(r"^[iq]_?\d|\d[ _]?[iq]$|(^|[\W_\d])(re|im|real|imag)($|[\W_\d])", re.IGNORECASE)
+COUNTERS = re.compile(r"(t|n|time\w*|index|idx|sample|snapshot|seconds?)\b.*", re.IGNORECASE)
+
+
+def natural(name: object) -> list[int | str]:
+    """Return a key that sorts ch2 before ch10."""
+    return [
+        int(part) if k % 2 else part for k, part in enumerate(re.split(r"(\d{1,18})", str(name)))
+    ]
+
+
+def stem(name: object) -> tuple[str, ...]:
+    """Return the parts of a name between its numbers."""
+    return tuple(re.split(r"\d{1,18}", str(name)))
+
+
+def listed(arrays: Arrays) -> str:
+    shown = [f"{name} ({array})" for name, array in list(arrays.items())[:MAX_LISTED]]
+    return ", ".join(shown + ["…"] * (len(arrays) > MAX_LISTED)) or "it holds none"
+
+
+def arrays_in(path: Path, contents: Contents, names: list[str], dimensions: int | None) -> Arrays:
+    """Return the named arrays in that order, or all arrays once each. I and Q are joined."""
+    for link, target in contents.broken_links:
+        if not names or any(fnmatchcase(_plain(link), _plain(name)) for name in names):
+            raise InputError(
+                f"{path}: {link} is a link to {target}, which is missing; restore the link's "
+                "target, or name the arrays to use with --variable"
+            )
+    if not names:
+        first = {id(array): name for name, array in reversed(contents.variables.items())}
+        once = {name: a for name, a in contents.variables.items() if first[id(a)] == name}
+        return with_parts_joined(once, dimensions)
+    arrays = with_parts_joined(contents.variables, dimensions)
+    keys, found = {_plain(key): key for key in arrays}, Arrays()
+    for name in names:
+        exact = [name] if name in arrays else [keys[_plain(name)]] if _plain(name) in keys else []
+        matches = exact or [keys[key] for key in keys if fnmatchcase(key, _plain(name))]
+        if not matches:
+            known = list(arrays)[:200]
+            raise InputError(f"{path}: it has no array called {name}; {suggest(name, known)}")
+        found |= _in_order({key: arrays[key] for key in matches})
+    return found
+
+
+def _plain(name: str) -> str:
+    """Return one spelling, s.x, for the names s.x, s/x and Octave's s/value/x/value."""
+    return re.sub(r"/value\b", "", name).strip("/").replace("/", ".")
+
+
+def are_real(arrays: Arrays, columns: bool) -> bool:
+    """Return whether a file has no complex array, and no column that is named as I or Q."""
+    has_part = columns and any(map(PART.search, arrays))
+    return not has_part and not any(array.shape and is_complex(array) for array in arrays.values())
+
+
+def samples_among(
+    path: Path, arrays: Arrays, columns: bool, channels: int | None, real: bool
+) -> Arrays:
+    """Return the arrays that hold the samples: one array, or a vector for each channel."""
+    usable = {name: a for name, a in arrays.items() if a.shape and is_complex(a) != real}
+    if not usable:
+        if shaped := {name: array for name, array in arrays.items() if array.shape}:
+            return dict([max(shaped.items(), key=lambda item: sorted(item[1].shape)[::-1])])
+        raise InputError(
+            f"{path}: it has no 2-dimensional array of numbers ({listed(arrays)}); save the "
+            "samples as one matrix of snapshots × channels"
+        )
+    vectors = {name: array for name, array in usable.items() if len(array.shape) == 1}
+    if columns:
+        return channel_columns(path, arrays, real)
+    matrices = {name: array for name, array in usable.items() if len(array.shape) == 2}
+    cubes = {name: array for name, array in usable.items() if len(array.shape) > 2}
+    # A recording fits the array, and it is not square, as a covariance or a calibration matrix is.
+    oblong = {name: array for name, array in matrices.items() if len(set(array.shape)) > 1}
+    # Short vectors are no channels, unless they are named like one.
+    longest = max((array.shape[0] for array in vectors.values()), default=0)
+    stems = {stem(name) for name, array in vectors.items() if 2 * array.shape[0] > longest}
+    vectors = {name: array for name, array in vectors.items() if stem(name) in stems}
+    if _are_numbered(vectors) and not oblong and not cubes:
+        return _in_order(vectors)
+    candidates = (matrices if oblong else cubes) or matrices or vectors
+    candidates = {name: a for name, a in candidates.items() if channels in a.shape} or candidates
+    candidates = {name: a for name, a in candidates.items() if name in oblong} or candidates
+    return dict([only(path, candidates, "--variable NAME, or repeat that for each channel")])
+
+
+def channel_columns(path: Path, arrays: Arrays, real: bool = False) -> Arrays:
+    """Return a table's columns of samples, sorted by their numbers if they are numbered."""
+    kept = {
+        name: array
+        for name, array in arrays.items()
+        if is_complex(array) != real and not (real and COUNTERS.fullmatch(name))
+    }
+    left = [name for name in arrays if name not in kept]
+    if not real and (name := next(filter(PART.search, left), "")):
+        raise InputError(
+            f"{path}: column {name} has no partner; each channel needs a column for I and a "
+            "column for Q"
+        )
+    if left:
+        log.info("%s: these columns are not channels: %s.", path, ", ".join(left[:MAX_LISTED]))
+    return _in_order(kept) if _are_numbered(kept) else kept or arrays
+
+
+def _are_numbered(arrays: Arrays) -> bool:
+    return len(arrays) > 1 and len(set(map(stem, arrays))) == 1
+
+
+def _in_order(arrays: Arrays) -> Arrays:
+    return {name: arrays[name] for name in sorted(arrays, key=natural)}
+
+
+def only(path: Path, candidates: Arrays, option: str) -> tuple[str, LazyArray]:
+    """Return the only candidate, or raise an error that tells the user to choose with `option`."""
+    if len(candidates) > 1:
+        raise InputError(
+            f"{path}: the array to read could be any of {listed(candidates)}; choose one with "
+            f"{option}"
+        )
+    return next(iter(candidates.items()))

@@ -1,0 +1,341 @@
+"""Estimates the directions and powers of a recording's sources, and each channel's health."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from smcg_sim.arrays.manifold import Manifold
+from smcg_sim.core.documents import Document, validate
+from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.files import as_path
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.core.settings import Settings
+from smcg_sim.recordings import limits, spectra
+from smcg_sim.recordings.band import Band, band_of
+from smcg_sim.recordings.directions import (
+    MAX_SOURCES,
+    MODEL_ERROR,
+    Sources,
+    Subspace,
+    aliases,
+    find_sources,
+    subspace_of,
+)
+from smcg_sim.recordings.formats.measured import read_table
+from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
+from smcg_sim.recordings.rig import read_rig
+from smcg_sim.recordings.stft import Analysis
+from smcg_sim.recordings.survey import Survey, survey
+from smcg_sim.recordings.wideband_directions import (
+    Bins,
+    are_distinct,
+    are_often_loudest,
+    prominent_peaks,
+)
+
+PLANE_WAVE = 0.9  # the share of a constant's power that one direction must explain
+STEP_DEG, WIDEBAND_STEP_DEG = 0.05, 0.2
+SPARE_CANDIDATES = 8  # wideband peaks that are examined, beyond one for each element
+
+
+class Options(Settings):
+    elevation_deg: float = Field(0.0, ge=-90, le=90)
+    sources: int | None = Field(None, ge=1, le=MAX_SOURCES)
+    subarray: int | None = Field(None, ge=2, le=limits.CHANNELS)
+    forward_backward: bool = False
+    snapshots: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class ScanData:
+    """Powers are in dB over one squared unit of the samples."""
+
+    azimuth_deg: Real  # (angle,), as are the next three: the physical direction, or a table's angle
+    doa_deg: Real  # the same direction, with the paper's sign
+    capon_db: Real
+    music_db: Real  # relative to its highest peak
+    peaks: Indices  # (source,): indices into the angles, the strongest source first
+    channel: list[int]  # (channel,), as are the next four: its number in the file
+    level_db: Real  # without the DC offset
+    dc_offset: Complex
+    live: Mask
+    eigenvalues_db: Real  # of the live channels' covariance, the largest first
+    power_db: Real  # (source,), as are the rest: its power at one element
+    aliases: list[Indices]  # the other angles that fit as well, such as grating lobes
+    is_constant: Mask  # whether it is mostly a constant: a carrier at 0 Hz, or a DC offset
+
+    def sources(self) -> list[dict[str, Any]]:
+        """Return a row for each direction. The rows of an ambiguous source share `source`."""
+        keys = "azimuth_deg", "doa_deg", "capon_db", "music_db"
+        return [
+            {key: float(getattr(self, key)[place]) for key in keys}
+            | {
+                "power_db": float(self.power_db[k]),
+                "source": k + 1,
+                "ambiguous": len(others) > 0,
+                "constant": bool(self.is_constant[k]),
+            }
+            for k, others in enumerate(self.aliases)
+            for place in sorted([self.peaks[k], *others])
+        ]
+
+    def channels(self) -> list[dict[str, Any]]:
+        """Return a row for each channel, with its level and DC offset."""
+        columns = self.channel, self.level_db.tolist(), self.dc_offset.tolist(), self.live.tolist()
+        return [
+            {"channel": k, "level_db": level, "dc_real": dc.real, "dc_imag": dc.imag, "live": live}
+            for k, level, dc, live in zip(*columns, strict=True)
+        ]
+
+
+def scan(
+    recording: RecordingLike,
+    *,
+    rig: str | os.PathLike[str] | None = None,
+    elevation_deg: float = 0.0,
+    sources: int | None = None,
+    subarray: int | None = None,
+    forward_backward: bool = False,
+    snapshots: str | None = None,
+    **options: Any,
+) -> ScanData:
+    """Find the sources' directions and powers, and measure each channel.
+
+    recording: a file, a list of files with a channel each, or snapshots of shape (N, m).
+    rig: a YAML file of options. Others are given by name, as in spacing=0.4 or remove_dc=True.
+    sources: how many to find. Left out, they are counted.
+    subarray, forward_backward: the subarray length for spatial smoothing, and whether to use
+        forward-backward averaging.
+    snapshots: the stretch to use, as "START:STOP".
+    """
+    if not isinstance(rig, str | os.PathLike | None):
+        raise InputError("rig must be the path of a YAML file; give other options by name")
+    given = {"elevation_deg": elevation_deg, "sources": sources, "snapshots": snapshots}
+    given |= {"subarray": subarray, "forward_backward": forward_backward or False}
+    chosen = validate(Options, Document(given, "scan"), {})
+    rig_options = read_rig(as_path(rig) if rig else None, {}, **options)
+    with open_recording(recording, rig_options) as opened:
+        part = opened.part(chosen.snapshots)
+        if band := band_of(part):
+            return _scanned_in_bins(survey(part), band, chosen)
+        return _scanned(survey(part), chosen)
+
+
+class FieldOfView(NamedTuple):
+    """The directions that are scanned."""
+
+    azimuth_deg: Real  # (angle,)
+    doa_deg: Real  # the same directions, with the paper's sign
+    responses: Complex  # (angle, m)
+    is_circular: bool  # whether they cover a full circle
+
+
+def _field_of_view(recording: Recording, elevation: float) -> FieldOfView:
+    """Return the directions to scan, from the rig's steering table or its geometry."""
+    rig, m = recording.rig, recording.channels
+    if rig.steering_table:
+        table = read_table(Path(rig.steering_table), rig.steering_variable)
+        fine = table.refined(STEP_DEG)
+        responses = recording.arranged(fine.responses, str(table.path))
+        return FieldOfView(fine.angles, fine.angles, responses, table.is_circular)
+    if rig.steering and "array" not in rig.model_fields_set:
+        raise InputError(
+            "a single steering vector does not describe other directions, so it cannot be "
+            "scanned; give --array or --spacing"
+        )
+    return _view_of_array(rig.manifold(m), elevation, STEP_DEG)
+
+
+def _view_of_array(manifold: Manifold, elevation: float, step_deg: float) -> FieldOfView:
+    """Return the directions that an array can distinguish at one elevation."""
+    positions = np.asarray(manifold.positions)
+    # A line cannot distinguish its two sides, so it is scanned over 180° from its axis.
+    _, extents, (axis, _) = np.linalg.svd(positions[:, :2] - positions[0, :2], full_matrices=False)
+    is_circular, along_x = bool(extents[1] > 1e-6 * extents[0]), not np.ptp(positions[:, 1])
+    start = 0 if is_circular or along_x else np.degrees(np.arctan2(axis[1], axis[0])) % 180 - 180
+    azimuths = np.round(start + np.arange(0, 360 if is_circular else 180.01, step_deg), 6)
+    doa = np.round(180 - azimuths if along_x else (azimuths + 180) % 360, 6)
+    if elevation and np.ptp(positions[:, 2]):
+        log.info("With --doa-deg, the elevation of these sources is %g°.", -elevation)
+    responses = manifold(azimuths, elevation)
+    if not (is_seen := responses.any(axis=1)).any():
+        raise InputError("every element faces away from that elevation; give --elevation-deg")
+    is_circular &= bool(is_seen.all())
+    return FieldOfView(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
+
+
+def _scanned(surveyed: Survey, options: Options) -> ScanData:
+    recording, live = surveyed.recording, surveyed.live
+    azimuths, doa, manifold, is_circular = _field_of_view(recording, options.elevation_deg)
+    manifold = manifold[:, live]
+    covariance, mean = _covariance_and_mean(surveyed, manifold)
+    if options.subarray or options.forward_backward:
+        covariance = _smoothed(covariance, surveyed, options)
+    m = len(covariance)
+    manifold, mean = manifold[:, :m], mean[:m]
+    manifold = manifold / np.sqrt(np.mean(abs(manifold) ** 2, axis=1, keepdims=True))
+    _check_count(options.sources or 1, m)
+
+    subspace, found = find_sources(covariance, recording.snapshots, manifold, options.sources)
+    rest = subspace.values[found.rank :]
+    if not options.sources and recording.snapshots >= 10 * m and rest[0] > 5 * rest[-1]:
+        log.info("The noise is not white, so it may hide weak sources. --sources N looks for more.")
+    whitened = subspace.whitened(manifold)
+    capon = spectra.capon_spectrum(covariance, manifold)
+    values, vectors = spectra.eigenpairs(covariance)
+    music = spectra.music_spectrum(vectors[:, found.rank :], manifold)
+    places = _at_capon_peaks(found, subspace, whitened, spectra.peaks(capon, is_circular))
+    power, constant_power = _powers(subspace, found.rank, manifold[found.places], mean)
+    order = np.argsort(-power)
+    return _scan_data(
+        surveyed,
+        azimuth_deg=azimuths,
+        doa_deg=doa,
+        capon=capon,
+        music=music,
+        eigenvalues=values,
+        peaks=places[order],
+        power=power[order],
+        aliases=[aliases(whitened, places[k], found.misfit[k], is_circular) for k in order],
+        is_constant=(constant_power > power / 2)[order],
+    )
+
+
+def _check_count(sources: int, m: int) -> None:
+    if sources >= m:
+        raise InputError(
+            f"{sources} sources need more than the {m} elements in use; "
+            "lower --sources, or check the channels and --subarray"
+        )
+
+
+def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> ScanData:
+    """Scan real samples or wideband IQ. It reads them twice more, without their DC offset."""
+    recording, live, elevation = surveyed.centred().recording, surveyed.live, options.elevation_deg
+    if options.subarray or options.forward_backward or band.rig.taps:
+        raise InputError(
+            "a wideband scan uses sub-bands and the whole array; leave out taps, --subarray and "
+            "--forward-backward"
+        )
+    _check_count(1, m := int(live.sum()))
+    azimuths, doa, _, is_circular = _view_of_array(band.manifold, elevation, WIDEBAND_STEP_DEG)
+
+    def frames() -> Iterator[Complex]:
+        analysis = Analysis(band.stft, band.bins)
+        return (analysis(block[:, live]) for _, block in recording.blocks())
+
+    def responses(k: int, places: Indices | slice = slice(None)) -> Complex:
+        D = band.manifold_at(band.frequencies_hz[k])(azimuths[places], elevation)[:, live]
+        return D / np.sqrt(np.mean(abs(D) ** 2, axis=1, keepdims=True))
+
+    count = recording.snapshots // band.stft.hop
+    if count < 4 * m or not surveyed.variance.any():
+        raise InputError(
+            f"{recording.name}: a wideband scan of {m} channels needs {4 * m * band.stft.hop} "
+            "samples that vary; give a longer stretch, or lower --frame-ms or --subbands"
+        )
+    sums = np.asarray(sum(X.mT @ X.conj() for X in frames()))
+    sums += spectra.FLOOR**2 * surveyed.variance.max() * np.eye(m)  # a bin may be silent
+    bins = Bins(sums / count, count // 2)  # the frames overlap
+    capon, music, mean_misfit = bins.spectra(responses)
+    places = prominent_peaks(music, is_circular)[: (options.sources or m) + SPARE_CANDIDATES]
+    A = np.array([responses(k, places) for k in range(len(sums))])
+    places, A = places[is_new := are_distinct(A)], A[:, is_new]
+    is_source = bins.are_plane_waves(A, mean_misfit) | are_often_loudest(A, frames())
+    chosen = np.argsort(~is_source, kind="stable")[: options.sources or is_source.sum()]
+    share = len(sums) / len(band.stft.frequencies)  # powers are those within the band
+    power = share * bins.powers(A[:, chosen])
+    order = np.argsort(-power)
+    # An alias must fit at every frequency, so join eight bins that are unevenly spaced.
+    joined = np.hstack([responses(int((len(sums) - 1) * (k / 7) ** 0.5)) for k in range(8)])
+    return _scan_data(
+        surveyed,
+        azimuth_deg=azimuths,
+        doa_deg=doa,
+        capon=share * capon,
+        music=music,
+        eigenvalues=spectra.eigenpairs(sums.mean(axis=0) * share / count)[0],
+        peaks=places[chosen[order]],
+        power=power[order],
+        aliases=[aliases(joined, at, MODEL_ERROR, is_circular) for at in places[chosen[order]]],
+        is_constant=np.zeros(len(order), bool),
+    )
+
+
+def _scan_data(
+    surveyed: Survey, capon: Real, music: Real, eigenvalues: Real, power: Real, **fields: Any
+) -> ScanData:
+    """Return the spectra and the sources in dB, with the facts of each channel."""
+    with np.errstate(divide="ignore"):
+        return ScanData(
+            capon_db=10 * np.log10(capon),
+            music_db=10 * np.log10(music / music.max()),
+            channel=surveyed.recording.order,
+            level_db=10 * np.log10(surveyed.variance),
+            dc_offset=surveyed.offset,
+            live=surveyed.live,
+            eigenvalues_db=10 * np.log10(eigenvalues),
+            power_db=10 * np.log10(power),
+            **fields,
+        )
+
+
+def _covariance_and_mean(surveyed: Survey, manifold: Complex) -> tuple[Complex, Complex]:
+    """Return the live channels' covariance, and the mean that it includes.
+
+    A mean that is no plane wave is a DC offset, and is taken off. It stays if there is no other
+    source, since a carrier at 0 Hz looks the same on an uncalibrated array.
+    """
+    pairs, mean = np.ix_(surveyed.live, surveyed.live), surveyed.offset[surveyed.live]
+    recording, centred = surveyed.recording, surveyed.centred_covariance[pairs]
+    # In a short recording, chance gives a large mean.
+    if recording.rig.remove_dc or recording.snapshots < 10 * len(mean) or not mean.any():
+        return surveyed.covariance[pairs], 0 * mean
+    fit = spectra.share_in(mean[:, np.newaxis] / np.linalg.norm(mean), manifold).max()
+    if fit < PLANE_WAVE and centred.any() and subspace_of(centred, recording.snapshots).ranks():
+        return centred, 0 * mean
+    return surveyed.covariance[pairs], mean
+
+
+def _smoothed(covariance: Complex, surveyed: Survey, options: Options) -> Complex:
+    """Return the covariance after spatial smoothing and forward-backward averaging."""
+    rig, m = surveyed.recording.rig, surveyed.recording.channels
+    if rig.steering_table or not surveyed.live.all():
+        raise InputError(
+            "smoothing needs a geometry with no gap; leave out --steering-table, and choose "
+            "neighbouring live channels with --use-channels"
+        )
+    size = options.subarray or m
+    spectra.check_smoothing(rig.positions(m), size, options.forward_backward)
+    return spectra.smoothed(covariance, size, options.forward_backward)
+
+
+def _at_capon_peaks(
+    found: Sources, subspace: Subspace, whitened: Complex, capon_peaks: Indices
+) -> Indices:
+    """Move each source to its peak of Capon's spectrum, where a beamformer loses least of it.
+
+    A source stays if it shares that peak, or fits it far worse. Coherent sources have no such peak.
+    """
+    if found.are_coherent or not capon_peaks.size:
+        return found.places
+    nearest = capon_peaks[abs(capon_peaks - found.places[:, np.newaxis]).argmin(axis=1)]
+    is_alone = (nearest == nearest[:, np.newaxis]).sum(axis=1) == 1
+    old, new, noise = whitened[found.places], whitened[nearest], subspace.vectors[:, found.rank :]
+    fits = spectra.share_in(noise, new) < 10 * spectra.share_in(noise, old)
+    is_near = abs(np.vecdot(old, new)) > 0.9
+    return np.where(is_alone & fits & is_near, nearest, found.places)
+
+
+def _powers(subspace: Subspace, rank: int, responses: Complex, mean: Complex) -> tuple[Real, Real]:
+    """Return each source's power by least squares, and the part of it that is in the mean."""
+    amplitude, values = subspace.noise_amplitude, subspace.values
+    separating = np.linalg.pinv((responses / amplitude).T)
+    excess = np.maximum(values[:rank] - values[rank:].mean(), spectra.FLOOR * values[0])
+    power = abs(separating @ subspace.vectors[:, :rank]) ** 2 @ excess
+    return power, abs(separating @ (mean / amplitude)) ** 2

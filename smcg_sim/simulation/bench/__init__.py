@@ -1,0 +1,1 @@
+"""Fair comparisons: tuning, suites and the leaderboard."""

@@ -1,0 +1,35 @@
+"""The figure of one replayed run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from smcg_sim.figures.charts import Guide
+from smcg_sim.figures.drawing import Output, paths_of, render
+from smcg_sim.figures.options import PatternOptions
+from smcg_sim.figures.patterns import Angles, curves_of, pattern_chart
+from smcg_sim.simulation.results.replayed import ReplayData, index_of
+
+DESIRED = {"color": "black", "linewidth": 1, "zorder": 1.8}
+
+
+def plot_replay(
+    replay: ReplayData, output: Output = (), ax: Axes | None = None, **given: Any
+) -> Figure:
+    """Draw a run's beampatterns after one snapshot, with the sources marked."""
+    options, paths = PatternOptions.of(**given), paths_of(output)
+    index = index_of(replay, options.snapshot)
+    sources = replay.doa_deg[index][~np.isnan(replay.doa_deg[index])]
+    angles = Angles.of(replay.positions, options.broadside, sources)
+    curves = curves_of(replay.scenario["algorithms"], replay.scenario["styles"], options)
+    for k, (name, style) in curves.items():
+        if replay.algorithm[k] in replay.changed:
+            curves[k] = f"{name} (today's method)", style
+    patterns = replay.beampattern(angles.azimuths, options.snapshot)
+    chart = pattern_chart(angles, patterns, curves, "Response (dB)")
+    chart.title = f"Run {replay.run}, after snapshot {index + 1}"
+    x = angles.x_of(sources)
+    chart.guides = [Guide("Desired source", x[:1], DESIRED), Guide("Interferer", x[1:])]
+    return render([chart], paths, options, ax)

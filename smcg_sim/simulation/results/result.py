@@ -1,0 +1,235 @@
+"""The arrays of a simulation, the points of its sweep, and its summary."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.core.errors import InputError, missing_extra, suggest
+from smcg_sim.core.numeric import Real, linear
+from smcg_sim.core.paths import Draft, as_list
+from smcg_sim.figures.options import indices_of
+from smcg_sim.simulation.results import statistics
+from smcg_sim.simulation.results.datasets import datasets_with
+from smcg_sim.simulation.results.statistics import last_tenth, steady_state
+
+if TYPE_CHECKING:
+    import xarray
+
+Point = tuple[int, ...]  # an index on each sweep axis
+
+
+class Difference(NamedTuple):
+    """A difference in dB, with its 95% confidence interval. Each array has the sweep's shape."""
+
+    mean_db: Real
+    low_db: Real
+    high_db: Real
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultData:
+    """The arrays of a simulation, shaped as in the file (docs/results.md), sweep axes first."""
+
+    scenario: dict[str, Any]  # with its defaults filled in
+    provenance: dict[str, Any]
+    sweep: dict[str, Real]
+    sinr_db: Real
+    sinr_low_db: Real
+    sinr_high_db: Real
+    update_rate: Real
+    bound: Real
+    optimum_sinr_db: Real
+    constrained_optimum_sinr_db: Real  # the optimum itself where there are no further constraints
+    scene: NDArray[np.int64]
+    run_sinr_db: Real
+    run_updates: NDArray[np.int64]
+    run_failed_at: NDArray[np.int64]
+    sums: Real
+    metrics: dict[str, Real] = field(default_factory=dict)  # each is an attribute too
+
+    def __getattr__(self, name: str) -> Real:
+        if name not in vars(self).get("metrics", ()):
+            advice = "; a scenario's `metrics` adds it" * (name in ("mse_db", "ber"))
+            raise AttributeError(f"the result has no {name}{advice}")
+        return self.metrics[name]
+
+    def __repr__(self) -> str:
+        axes = [f"{len(values)} × {name}" for name, values in self.sweep.items()]
+        parts = [*axes, f"{self.runs} runs", f"{len(self.snapshot)} snapshots", *self.algorithm]
+        return f"<Result {self.scenario['name']}: {', '.join(parts)}>"
+
+    @property
+    def average(self) -> str:
+        """How the runs' SINR is averaged: "linear" or "db"."""
+        return str(self.scenario["average"])
+
+    @property
+    def is_constrained(self) -> bool:
+        """Whether the constraints have another optimum than that of any weights."""
+        optima = self.optimum_sinr_db, self.constrained_optimum_sinr_db
+        return not np.array_equal(*optima, equal_nan=True)
+
+    @property
+    def algorithm(self) -> list[str]:
+        """The algorithms' labels."""
+        return [settings["label"] for settings in self.scenario["algorithms"]]
+
+    @property
+    def snapshot(self) -> NDArray[np.int64]:
+        """The numbers of the reported snapshots, counted from 1."""
+        numbers = self.scenario["report_at"]
+        return np.array(numbers) if numbers else np.arange(1, self.sinr_db.shape[-1] + 1)
+
+    @property
+    def runs(self) -> int:
+        """The number of runs at each sweep point."""
+        return int(self.run_sinr_db.shape[-1])
+
+    def index(self, label: str) -> int:
+        """Return the index of an algorithm on the algorithm axis."""
+        return indices_of(self.algorithm, [label])[0]
+
+    def summary(self) -> list[dict[str, Any]]:
+        """Return the rows that `show` prints, one for each sweep point and algorithm.
+
+        `pandas.DataFrame` accepts them.
+        """
+        return [
+            values | row for point, values in points_of(self) for row in summary_at(self, point)
+        ]
+
+    def percentiles(self, levels: float | Sequence[float] = (5, 50, 95)) -> Real:
+        """Return percentiles of the runs' steady-state SINR in dB: (sweep..., algorithm, level)."""
+        wanted = np.atleast_1d(levels)
+        if (
+            wanted.dtype.kind not in "iuf"
+            or wanted.ndim > 1
+            or not all(0 <= level <= 100 for level in wanted)
+        ):
+            raise InputError("percentiles run from 0 to 100; write values such as 5, 50 and 95")
+        # Actual runs' values: interpolating next to a failed run's −∞ would give NaN.
+        return np.moveaxis(
+            np.percentile(self.run_sinr_db, wanted, axis=-1, method="inverted_cdf"), 0, -1
+        )
+
+    def difference(self, first: str, second: str) -> Difference:
+        """Return the first algorithm's steady-state SINR minus the second's, in dB.
+
+        Both saw the same runs, so the interval is that of paired samples.
+        """
+        one, other = (self.run_sinr_db[..., self.index(label), :] for label in (first, second))
+        if self.average == "db":
+            with np.errstate(invalid="ignore"):
+                return Difference(*statistics.interval_of(one - other))
+        return Difference(*statistics.paired_ratio_db(linear(one), linear(other)))
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """Return the arrays as an xarray Dataset, with labelled axes."""
+        try:
+            import xarray
+        except ImportError:
+            raise missing_extra("xarray", "xarray") from None
+        variables = {
+            name: ((*self.sweep, *axes), dataset_of(self, name), {"long_name": meaning})
+            for name, (axes, meaning) in datasets_with(self.metrics).items()
+            if name != "sums"
+        }
+        axes = {"algorithm": self.algorithm, "snapshot": self.snapshot, "run": np.arange(self.runs)}
+        return xarray.Dataset(
+            variables, coords={**self.sweep, **axes}, attrs={"name": self.scenario["name"]}
+        )
+
+
+def dataset_of(result: ResultData, name: str) -> Real:
+    """Return an array by its name in the file. A metric may share its name with a method."""
+    return result.metrics[name] if name in result.metrics else getattr(result, name)
+
+
+def points_of(
+    result: ResultData, at: Mapping[str, float] | None = None
+) -> Iterator[tuple[Point, dict[str, float]]]:
+    """Yield the index and the axis values of each sweep point that has the values in `at`."""
+    wanted = {name: _position(result, name, value) for name, value in (at or {}).items()}
+    for point in np.ndindex(result.scene.shape[:-1]):
+        indices = dict(zip(result.sweep, point, strict=True))
+        if wanted.items() <= indices.items():
+            yield point, {name: float(result.sweep[name][i]) for name, i in indices.items()}
+
+
+def single_point(result: ResultData, at: Mapping[str, float]) -> Point:
+    """Return the index of the one sweep point that `at` selects."""
+    (point, values), *others = points_of(result, at)
+    if others:
+        example = " ".join(f"--at {name}={value:g}" for name, value in values.items())
+        raise InputError(f"the result is a sweep; choose one of its points, as in {example}")
+    return point
+
+
+def _position(result: ResultData, name: str, value: float) -> int:
+    if name not in result.sweep:
+        advice = suggest(name, result.sweep) if result.sweep else "leave it out"
+        raise InputError(f"the result has no sweep axis {name}; {advice}")
+    values = result.sweep[name]
+    nearest = int(abs(values - value).argmin())
+    if not np.isclose(values[nearest], value, rtol=1e-5, atol=0):
+        listed = ", ".join(f"{each:g}" for each in values)
+        raise InputError(f"the sweep axis {name} has no value {value:g}; write one of: {listed}")
+    return nearest
+
+
+def scenario_at(scenario: Mapping[str, Any], values: Mapping[str, float]) -> dict[str, Any]:
+    """Return a stored scenario at one sweep point. It stays plain data, so it needs no plug-in."""
+    plain = {**scenario, "sweep": {}}
+    draft = Draft(plain, plain)
+    for name, axis in scenario["sweep"].items():
+        for path in as_list(axis["set"]):
+            draft.set(path, values[name])
+    return dict(draft.given)
+
+
+def last_scene(result: ResultData, point: Point) -> slice:
+    """Return the snapshots of the last scene. With `report_at`, it is the last reported one."""
+    if reported := result.scenario["report_at"]:
+        return slice(len(reported) - 1, len(reported))
+    return statistics.scenes_of(result.scene[point])[-1]
+
+
+def summary_at(result: ResultData, point: Point) -> list[dict[str, Any]]:
+    """Return the summary's row for each algorithm at one sweep point, without the axis values."""
+    steady, low, high = statistics.mean_db(result.run_sinr_db[point], result.average)
+    rates = result.run_updates[point].mean(axis=-1) / result.scenario["snapshots"]
+    scenes, last = statistics.scenes_of(result.scene[point]), last_scene(result, point)
+    optimum = steady_state(result.constrained_optimum_sinr_db[point], last)
+    rows, is_sparse = [], bool(result.scenario["report_at"])
+    for k, label in enumerate(result.algorithm):
+        at = (*point, k)
+        trace, upper = result.sinr_db[at], result.sinr_high_db[at]
+        settled = [
+            None if is_sparse else statistics.is_steady(trace, upper, scene) for scene in scenes
+        ]
+        row = {
+            "algorithm": label,
+            "sinr_db": float(steady[k]),
+            "sinr_low_db": float(low[k]),
+            "sinr_high_db": float(high[k]),
+            "optimum_sinr_db": steady_state(result.optimum_sinr_db[point], last),
+            "constrained_optimum_sinr_db": optimum,
+            "below_optimum_db": optimum - float(steady[k]),
+            "converged_after": [
+                statistics.convergence(trace, scene) if is_settled else None
+                for scene, is_settled in zip(scenes, settled, strict=True)
+            ],
+            "update_rate": float(rates[k]),
+            "failed_runs": int(np.count_nonzero(result.run_failed_at[at])),
+            "steady": settled[-1],
+        }
+        for name, means in result.metrics.items():
+            if name.endswith("_db"):
+                row[name] = steady_state(means[at], last)
+            else:
+                row[name] = float(means[at][last_tenth(last)].mean())
+        rows.append(row)
+    return rows

@@ -1,0 +1,64 @@
+"""Runs plug-ins to find out what they compute now, which their code alone cannot show."""
+
+import numpy as np
+
+from smcg_sim.core.blas import one_blas_thread
+from smcg_sim.core.errors import InputError
+from smcg_sim.core.fingerprint import once_for_each
+from smcg_sim.core.numeric import Real
+from smcg_sim.core.usercode import is_built_in
+from smcg_sim.engine.algorithm import with_schedule
+from smcg_sim.engine.compiler.kernel import compile_notice
+from smcg_sim.engine.driver import block_of
+from smcg_sim.engine.loop import is_plugin
+from smcg_sim.engine.trial import SNAPSHOTS, needs_geometry, verify
+from smcg_sim.simulation.scene.trial import try_scene
+from smcg_sim.simulation.study import memory
+from smcg_sim.simulation.study.scenario import Scenario
+from smcg_sim.simulation.study.source import first_snapshots
+from smcg_sim.simulation.study.tasks import simulate
+
+STRETCHES = 100  # a run's traces are summed over this many intervals
+DIGITS = 7  # significant digits that are compared; later ones may differ between processors
+
+
+def try_plugins(point: Scenario) -> None:
+    """Test each plug-in on the first snapshots of the first run."""
+    if not all(map(is_built_in, point.scene_parts())):
+        try_scene(point)
+    if plugins := list(filter(is_plugin, point.algorithms)):
+        setup, snapshots, symbols = first_snapshots(point, SNAPSHOTS)
+        block = block_of(snapshots, symbols)._replace(first_run=0)
+        for algorithm in plugins:
+            tried = with_schedule(algorithm, keep=False)  # the trial sets the schedule
+            if not point.gives_geometry and needs_geometry(tried, setup):
+                raise InputError(point.refusal_of(algorithm))
+            verify(tried, setup, block)
+
+
+@once_for_each
+def check_run(point: Scenario) -> Real:
+    """Return the plug-ins' SINR, updates, bound and metrics in the first run: (trace, stretch).
+
+    It is empty if there is no plug-in. The plug-ins must have passed their trial.
+    """
+    measured = not all(map(is_built_in, [*point.metrics, *point.scene_parts()]))
+    algorithms = [algorithm for algorithm in point.algorithms if measured or is_plugin(algorithm)]
+    if not algorithms:
+        return np.zeros((0, 0))
+    single = point.model_copy(update={"algorithms": algorithms, "runs": 1})
+    needed = memory.of_study([single], resumed=False).peak(1)
+    memory.require(needed, "one run of this study", "Report fewer snapshots with `report_at`")
+    with compile_notice(), one_blas_thread:
+        (traces,) = simulate(single, range(1)).sums
+    starts = np.arange(0, point.reported, -(-point.reported // STRETCHES))
+    return np.add.reduceat(traces, starts, axis=1)
+
+
+def rounded(figures: Real) -> str:
+    return " ".join(f"{figure:.{DIGITS}g}" for figure in figures.flat)
+
+
+def agree(first: Real, second: Real) -> bool:
+    tolerance = 10.0 ** (1 - DIGITS)
+    return first.shape == second.shape and np.allclose(first, second, tolerance, 0, equal_nan=True)

@@ -1,0 +1,150 @@
+"""Repeats one run of a result, and keeps everything that the averages leave out."""
+
+import numbers
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+
+from smcg_sim.algorithms.registry import ALGORITHMS
+from smcg_sim.core.blas import one_blas_thread
+from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.numeric import Real, decibels
+from smcg_sim.engine.compiler.kernel import compile_notice
+from smcg_sim.simulation.results.replayed import ReplayData
+from smcg_sim.simulation.results.result import ResultData, single_point
+from smcg_sim.simulation.results.store import load
+from smcg_sim.simulation.study import memory
+from smcg_sim.simulation.study.bands import sinr_of_runs
+from smcg_sim.simulation.study.lanes import driver_for
+from smcg_sim.simulation.study.runner import verify_plugins
+from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.study import Study
+from smcg_sim.simulation.study.tasks import steady_span
+
+RANKS = {"worst": 0.0, "median": 0.5, "best": 1.0}
+MAX_WEIGHTS = 2 * 10**8
+
+
+def replay(
+    result: ResultData | str | PathLike[str],
+    run: int | Literal["worst", "median", "best"] = "worst",
+    *,
+    algorithm: str | None = None,
+    at: Mapping[str, float] | None = None,
+) -> ReplayData:
+    """Run one run of a result, or of its file, again.
+
+    run: its number from 0, or its rank by the steady state of `algorithm` (by default the first).
+    at: the sweep point, as in {"snr_db": 10}.
+    """
+    _check_types(run, algorithm, at)
+    result = result if isinstance(result, ResultData) else load(result)
+    _require_plugins(result)
+    study, index = Study.of(result), single_point(result, at or {})
+    point = study.points[int(np.ravel_multi_index(index, study.scenario.shape)) if index else 0]
+    number = _run_number(
+        result.run_sinr_db[index][result.index(algorithm) if algorithm else 0], run
+    )
+    source = SnapshotSource(point, range(number, number + 1))
+    if len(point.algorithms) * point.snapshots * point.entries * point.subbands > MAX_WEIGHTS:
+        raise InputError(
+            f"a replay holds at most {MAX_WEIGHTS:,} weights; run the scenario again with fewer "
+            "snapshots or algorithms, and replay that"
+        )
+    memory.require(
+        memory.of_replay(point),
+        "this replay",
+        "Run the scenario with fewer snapshots or algorithms",
+    )
+    with compile_notice(), one_blas_thread:
+        verify_plugins(study)
+        snapshots, weights, output, updated, bound, sinr = _traces(source)
+    reported = sinr[:, np.array(point.report_at) - 1] if point.report_at else sinr
+    steady = decibels(reported[:, steady_span(point)].mean(axis=1))
+    stored = result.run_sinr_db[index][:, number]
+    changed = np.flatnonzero(~np.isclose(steady, stored, rtol=0, atol=1e-3))
+    for k in changed:
+        log.warning(
+            "%s was computed with today's method, which differs from the one that made the result. "
+            "Its SINR in this run is %.3f dB now, and %.3f dB in the result.",
+            *(result.algorithm[k], steady[k], stored[k]),
+        )
+    scene = source.scene
+    return ReplayData(
+        run=number,
+        algorithm=result.algorithm,
+        doa_deg=scene.source_angles(np.arange(point.snapshots))[0],
+        elevation_deg=scene.elevation[0, scene.sources()],
+        look_deg=scene.look[0],
+        positions=scene.true_positions[0],
+        gains=scene.gains[0],
+        snapshots=snapshots,
+        weights=weights,
+        output=output,
+        updated=updated,
+        bound=bound,
+        sinr_db=decibels(sinr),
+        scenario=result.scenario,
+        changed=[result.algorithm[k] for k in changed],
+        _scene=scene,
+    )
+
+
+def _require_plugins(result: ResultData) -> None:
+    """Explain the new name of a plug-in whose old one is now a built-in algorithm's."""
+    for plugin in result.provenance["plugins"]:
+        if "former_name" in plugin and plugin["name"] not in ALGORITHMS:
+            raise InputError(
+                f"this result was made with your plug-in {plugin['former_name']}, and that is now "
+                f'a built-in name; write  type: str = "{plugin["name"]}"  in the plug-in, and load '
+                "it with --plugin FILE or `register`"
+            )
+
+
+def _check_types(run: object, algorithm: object, at: object) -> None:
+    if not isinstance(run, numbers.Integral | str):
+        raise InputError(f"run must be a whole number, or worst, median or best; not {run!r:.60}")
+    if not isinstance(algorithm, str | None):
+        raise InputError(f'algorithm must be a label, as in "rls"; not {algorithm!r:.60}')
+    if at is not None and not (
+        isinstance(at, Mapping) and all(isinstance(value, numbers.Real) for value in at.values())
+    ):
+        raise InputError('at must be a dict of the sweep axes and values, as in {"snr_db": 10}')
+
+
+def _traces(source: SnapshotSource) -> tuple[Any, ...]:
+    """Return the run's snapshots, weights, output, updates, bound and SINR."""
+    point, by_band = source.scenario, source.scene.front_end.by_band
+    shape = point.subbands, len(point.algorithms), point.snapshots
+    snapshots = np.zeros((point.subbands, point.snapshots, source.elements), complex)
+    weights, output = (np.full(x, np.nan, complex) for x in ((*shape, source.size), shape))
+    updated, bound, sinr = np.zeros(shape, bool), np.zeros(shape), np.zeros(shape[1:])
+    driver = driver_for(source)
+    for chunk in source:
+        span, every = chunk.span, np.arange(chunk.block.length)
+        snapshots[:, span] = chunk.received()
+        for k, trace in driver.advance(chunk.block):
+            updated[:, k, span], bound[:, k, span] = trace.updated, trace.bound
+            sinr[k, span] = sinr_of_runs(trace, chunk, every)[0]
+            alive = every < trace.survived[:, np.newaxis]
+            output[:, k, span][alive] = trace.output[alive]
+            weights[:, k, span][alive] = trace.weights_after(trace.updated.cumsum(axis=1))[alive]
+    if source.basis is not None:
+        weights = weights @ source.basis.mT[:, np.newaxis]
+    traces = (by_band(values, 3)[0] for values in (weights, output, updated, bound))
+    return by_band(snapshots, 2)[0], *traces, sinr
+
+
+def _run_number(steady_db: Real, run: int | str) -> int:
+    if run in RANKS:
+        return int(
+            np.argsort(steady_db, kind="stable")[round(RANKS[str(run)] * (len(steady_db) - 1))]
+        )
+    if not str(run).isdecimal() or int(run) >= len(steady_db):
+        raise InputError(
+            f"there is no run {run}; give a number from 0 to {len(steady_db) - 1}, or worst, "
+            "median or best"
+        )
+    return int(run)

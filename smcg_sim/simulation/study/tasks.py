@@ -1,0 +1,188 @@
+"""Blocks of runs: the unit of work, wherever it executes."""
+
+import math
+import threading
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.core.errors import InputError
+from smcg_sim.core.numeric import decibels
+from smcg_sim.core.reads import watched
+from smcg_sim.core.usercode import is_built_in
+from smcg_sim.engine.algorithm import Batch
+from smcg_sim.engine.loop import is_compiled, reads_snapshots
+from smcg_sim.engine.protocol import Buffers
+from smcg_sim.simulation.results.statistics import last_tenth
+from smcg_sim.simulation.scene.scene import scenes_in
+from smcg_sim.simulation.scene.scoring import BLOCK_RUNS, add_along, add_by_block, add_terms
+from smcg_sim.simulation.study.bands import first_failures, means_of_runs, sinr_of_runs
+from smcg_sim.simulation.study.grids import grid_sizes
+from smcg_sim.simulation.study.lanes import driver_for
+from smcg_sim.simulation.study.measures import measures
+from smcg_sim.simulation.study.plugin_files import data_files
+from smcg_sim.simulation.study.scenario import Scenario
+from smcg_sim.simulation.study.source import SnapshotSource
+
+TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ. Metrics follow.
+OPTIMA = 2  # the last rows of the sums: the best SINR, and the best under the constraints
+SMALL_ARRAY = 128  # up to this size a task's runs go side by side and share their setting-up
+TASK_SNAPSHOTS = 32_000  # of one run from each block: enough to hide a task's setting-up
+MAX_KEPT_SAMPLES = 2**22  # of kept snapshots and scan grids, over the runs that go side by side
+
+
+_own = threading.local()  # a worker keeps its buffers, as fresh pages are slow to touch
+
+
+class RunSums(NamedTuple):
+    sums: NDArray[np.float64]  # (block, row, snapshot): each algorithm's rows, then two optima
+    sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
+    updates: NDArray[np.int64]
+    failed_at: NDArray[np.int64]
+    files: Sequence[str] = ()  # that plug-ins have read
+
+    @property
+    def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+        return self.sinr_db, self.updates, self.failed_at
+
+
+def task_runs(scenario: Scenario, share: float = math.inf) -> int:
+    """Whole blocks: enough to hide their setting-up, and if it can be, at most `share` runs."""
+    m, sources = scenario.entries, scenario.ray_count() - 1
+    batch = [method for method in scenario.algorithms if isinstance(method, Batch)]
+    slow = not all(map(is_compiled, scenario.algorithms)) or not all(
+        method.vectorized for method in batch
+    )
+    if slow:
+        return BLOCK_RUNS
+    weight = (
+        max(m / 32, sources / 32, 1) ** 2 * scenario.subbands
+    )  # of a run, in time and in memory
+    blocks = max(int(min(TASK_SNAPSHOTS // scenario.snapshots, 64) / weight), 1)
+    if not all(map(is_built_in, batch)):  # its last bits may depend on the company that a run has
+        return BLOCK_RUNS * min(blocks, 8)
+    least = 8 if batch else blocks // 4  # smaller tasks would cost more than a worker gains
+    return BLOCK_RUNS * max(int(min(blocks, max(share / BLOCK_RUNS, least))), 1)
+
+
+def side_by_side(scenario: Scenario) -> int:
+    """How many runs hold their states at once."""
+    m, bands = scenario.entries, scenario.subbands
+    kept = sum(
+        min(method.history or scenario.snapshots, scenario.snapshots) * m
+        for method in scenario.algorithms
+        if isinstance(method, Batch) and reads_snapshots(method)
+    )
+    kept += scenario.kept_samples() + grid_sizes(scenario).per_run
+    if bands > 1:  # then the states and the sources count too
+        kept = bands * (kept + m * (m + scenario.ray_count()))
+    runs = max(MAX_KEPT_SAMPLES // max(kept, 1), 1) if m <= SMALL_ARRAY else 1
+    return runs - runs % BLOCK_RUNS or runs  # whole blocks fill the lanes
+
+
+def empty_blocks(scenario: Scenario, blocks: int, runs: int) -> RunSums:
+    count, rows = len(scenario.algorithms), TERMS + len(scenario.metrics)
+    sums = np.zeros((blocks, rows * count + OPTIMA, scenario.reported))
+    updates, failed_at = np.zeros((2, count, runs), np.int64)
+    return RunSums(sums, np.zeros((count, runs)), updates, failed_at)
+
+
+def steady_span(scenario: Scenario) -> slice:
+    """Of the reported snapshots, those that make the summary figure."""
+    count = scenario.reported
+    return slice(count - 1, count) if scenario.report_at else last_tenth(scenes_in(scenario)[-1])
+
+
+def simulate(
+    scenario: Scenario,
+    runs: range,
+    sums_so_far: NDArray[np.float64] | None = None,
+    stop: threading.Event | None = None,
+) -> RunSums:
+    """Run every algorithm over some runs. The first block is added to any `sums_so_far`.
+
+    A failed run adds nothing from its failure on.
+    """
+    while True:
+        keeping = list(map(reads_snapshots, scenario.algorithms))
+        try:
+            with watched() as opened:
+                blocks = _simulate(scenario, runs, sums_so_far, stop)
+            has_plugins = not all(map(is_built_in, scenario.parts()))
+            return blocks._replace(files=data_files(opened) if has_plugins else ())
+        except InputError:  # begin again if a method has asked for snapshots that were not kept
+            if keeping == list(map(reads_snapshots, scenario.algorithms)):
+                raise
+
+
+def _simulate(
+    scenario: Scenario,
+    runs: range,
+    sums_so_far: NDArray[np.float64] | None,
+    stop: threading.Event | None,
+) -> RunSums:
+    begun = runs.start % BLOCK_RUNS
+    blocks = empty_blocks(scenario, -(-(begun + len(runs)) // BLOCK_RUNS), len(runs))
+    if sums_so_far is not None:
+        blocks.sums[0] = sums_so_far
+    width, steady = side_by_side(scenario), steady_span(scenario)
+    buffers = vars(_own).setdefault("buffers", Buffers())
+    for first in range(0, len(runs), width):
+        columns: Any = [values[:, first : first + width] for values in blocks.per_run]
+        part = RunSums(blocks.sums, *columns)
+        _add_runs(
+            SnapshotSource(scenario, runs[first : first + width], buffers),
+            part,
+            begun + first,
+            stop,
+        )
+    return blocks._replace(sinr_db=decibels(blocks.sinr_db / (steady.stop - steady.start)))
+
+
+def _add_runs(
+    source: SnapshotSource, blocks: RunSums, offset: int, stop: threading.Event | None
+) -> None:
+    """`blocks.sinr_db` gets sums of linear SINR. The first run is `offset` runs into `sums`."""
+    scenario, sums = source.scenario, blocks.sums
+
+    def check() -> None:
+        if stop and stop.is_set():
+            raise InterruptedError
+
+    driver, rows = driver_for(source, bool(scenario.metrics), check), TERMS + len(scenario.metrics)
+    reported, steady = np.array(scenario.report_at or (), np.int64) - 1, steady_span(scenario).start
+    averaged = decibels if scenario.average == "db" else np.asarray
+    bands, updates = scenario.subbands, np.zeros_like(driver.failed_at)
+    for chunk in source:
+        block, span, runs = chunk.block, chunk.span, chunk.runs
+        run = offset + runs.start
+        first, at = span.start, np.arange(block.length)
+        if scenario.report_at:
+            first, last = np.searchsorted(reported, (span.start, span.stop)).tolist()
+            at = reported[first:last] - span.start
+        optimum = chunk.optimum[..., at] if chunk.optimum.shape[-1] > 1 else chunk.optimum
+        optima = block.buffers.get("optima", (OPTIMA, runs.stop - runs.start, len(at)))
+        optima[:] = averaged(optimum)
+        for row, values in enumerate(optima, start=sums.shape[1] - OPTIMA):
+            add_by_block(values, run, sums, row, first)
+        for k, trace in driver.advance(block):
+            check()
+            updates[k, block.runs] += trace.updates
+            if not at.size:
+                continue
+            sinr = sinr_of_runs(trace, chunk, at)
+            terms = trace.updated, trace.bound
+            if scenario.report_at:
+                terms = trace.updated.take(at, axis=1), trace.bound.take(at, axis=1)
+            updated, bound = (means_of_runs(term, trace, bands, at) for term in terms)
+            add_terms(averaged(sinr), updated, bound, run, sums, rows * k, first)
+            if first + len(at) > steady:
+                add_along(sinr, max(steady - first, 0), blocks.sinr_db[k, runs])
+            if scenario.metrics:
+                for row, values in enumerate(measures(source, chunk, k, trace, at), start=TERMS):
+                    means = means_of_runs(values, trace, bands, at)
+                    add_by_block(means, run, sums, rows * k + row, first)
+    blocks.updates[:] = updates.reshape(len(updates), -1, bands).mean(axis=-1).round()
+    blocks.failed_at[:] = first_failures(driver.failed_at, bands)
