@@ -18,8 +18,7 @@ import scipy.linalg
 from smcg_sim.engine.compiler.layout import aligned_zeros, in_lanes, out_of_lanes
 from smcg_sim.engine.compiler.llvm import RUNS
 from smcg_sim.engine.driver import block_of, start
-from smcg_sim.simulation.study.lanes import driver_for
-from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
 
 ROUNDS = 200

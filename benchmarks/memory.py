@@ -14,7 +14,7 @@ import json, resource, sys
 from pathlib import Path
 import smcg_sim
 from smcg_sim.plugin import Batch
-from smcg_sim.simulation.study import memory, processes
+from smcg_sim.simulation.study import executors, memory
 
 @smcg_sim.register
 class Keeper(Batch):
@@ -35,9 +35,9 @@ def capped(points, workers, in_processes, remote, resumed, plan_for=memory.plan_
     resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     return chosen
 
-memory.plan_for, processes.WORTHWHILE = capped, 0
+memory.plan_for, executors.WORTHWHILE = capped, 0
 smcg_sim.run(json.loads(sys.argv[1]), "out.h5", workers=int(sys.argv[2]))
-pool = processes.series.executor
+pool = executors.series.executor
 apart = sum(size("VmHWM", number) for number in pool._processes) if pool else 0
 print(needed, size("VmHWM") - before + apart)
 """

@@ -13,14 +13,14 @@ from harness import ROOT, fastest, heading, report, scenario
 # isort: split
 import smcg_sim
 from smcg_sim.core.plugins import load_plugin
-from smcg_sim.simulation.study import processes
+from smcg_sim.simulation.study import executors
 
 SCALE = float(sys.argv[1]) if sys.argv[1:] else 1.0
 
 
 def studies(settings: dict[str, Any], count: int, workers: int, afresh: bool) -> None:
     if afresh:
-        processes.end_processes()
+        executors.end_processes()
     for seed in range(count):
         overrides = {"seed": seed, "runs": max(round(SCALE * settings["runs"]), 1)}
         smcg_sim.run(settings, overrides=overrides, workers=workers)

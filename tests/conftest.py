@@ -7,20 +7,20 @@ import smcg_sim.plugin  # noqa: F401 (it makes the tables)
 from smcg_sim.cli.main import main
 from smcg_sim.core.errors import log
 from smcg_sim.core.settings import OneOf
-from smcg_sim.simulation.study import processes
+from smcg_sim.simulation.study import executors
 
 
 @pytest.fixture(autouse=True)
 def isolated(tmp_path, monkeypatch):
     """Each test works in its own folder, and leaves no plug-in registered and no worker process."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(processes, "WORTHWHILE", float("inf"))  # tests of processes lower it
+    monkeypatch.setattr(executors, "WORTHWHILE", float("inf"))  # tests of processes lower it
     before = [(table, dict(table)) for table in OneOf.tables]
     yield
     for table, entries in before:
         table.clear()
         table.update(entries)
-    processes.end_processes()
+    executors.end_processes()
 
 
 @pytest.fixture

@@ -12,7 +12,7 @@ import pytest
 from smcg_sim.algorithms.registry import BUILT_IN
 from smcg_sim.core.settings import name_of
 from smcg_sim.engine.algorithm import Batch
-from smcg_sim.simulation.results.datasets import datasets_with
+from smcg_sim.simulation.results.result import datasets_with
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = ROOT / "configs"

@@ -25,8 +25,8 @@ from smcg_sim.core.errors import InUse
 from smcg_sim.core.usercode import is_the_users
 from smcg_sim.simulation import bundled
 from smcg_sim.simulation.bench.suites import scenarios_of
-from smcg_sim.simulation.study import executors, processes, resume
-from smcg_sim.simulation.study.job import progress_bar
+from smcg_sim.simulation.study import executors, resume
+from smcg_sim.simulation.study.resume import progress_bar
 
 pytestmark = pytest.mark.portable
 SMALL = scene(["worst-case"], count=3, runs=40, snapshots=100, array={"elements": 8})
@@ -148,7 +148,7 @@ def test_a_second_writer_waits_until_the_first_is_killed(caplog):
 
 def test_worker_processes_give_the_same_numbers(monkeypatch):
     expected = smcg_sim.run(SMALL, workers=1)
-    monkeypatch.setattr(processes, "WORTHWHILE", 0)
+    monkeypatch.setattr(executors, "WORTHWHILE", 0)
     monkeypatch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
     monkeypatch.delattr(executors, "simulate")  # which threads would call
     assert_identical(smcg_sim.run(SMALL, workers=2), expected)
@@ -156,7 +156,7 @@ def test_worker_processes_give_the_same_numbers(monkeypatch):
 
 def test_a_worker_process_ends_with_its_parent():
     parent = (
-        "import os, loky; from smcg_sim.simulation.study.processes import _serve\n"
+        "import os, loky; from smcg_sim.simulation.study.executors import _serve\n"
         "pool = loky.get_reusable_executor(1, timeout=999, initializer=_serve, "
         "initargs=(os.getpid(), True))\n"
         "print(pool.submit(abs, -7).result(), flush=True); os._exit(0)"

@@ -22,8 +22,8 @@ from smcg_sim.bench import bench
 from smcg_sim.core import hdf5
 from smcg_sim.core.plugins import load_plugin
 from smcg_sim.recordings import applied
-from smcg_sim.simulation.results.datasets import datasets_with
 from smcg_sim.simulation.results.migrate import migrate
+from smcg_sim.simulation.results.result import datasets_with
 from smcg_sim.simulation.study.study import Study
 
 FORMATS = {number: ROOT / "tests" / f"format_{number}" for number in (1, 2)}

@@ -1,4 +1,4 @@
-"""The eigenspace beamformer."""
+"""The eigenspace beamformer, and what eigenvalues tell others: the sources' count and the noise."""
 
 from typing import Annotated, ClassVar
 
@@ -8,7 +8,17 @@ from pydantic import Field
 from smcg_sim.core.numeric import Complex, Indices, Real
 from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data
-from smcg_sim.engine.stacked import coordinates, eigenpairs, times, unit, with_gain
+from smcg_sim.engine.stacked import (
+    conditioned,
+    coordinates,
+    eigenpairs,
+    loaded,
+    mean_eigenvalue,
+    times,
+    total,
+    unit,
+    with_gain,
+)
 
 Rank = Annotated[
     int | None,
@@ -57,3 +67,20 @@ class Eigenspace(Batch):
         rank = self.rank or np.maximum(count_sources(values, data.effective_count), 1)
         z = coordinates(U, unit(data.steering)) * (np.arange(data.elements, 0, -1) <= rank)
         return with_gain(times(U, z / values), times(U, z), data, self.gain)
+
+
+def noise_share(data: Data) -> Real:
+    """Return σ² over the data's power per element, (run, 1).
+
+    An unknown σ² is the mean of the eigenvalues that do not count as sources.
+    """
+    if data.noise_power is not None:
+        return data.noise_power[:, np.newaxis] / mean_eigenvalue(data.covariance)
+    values = data.once(eigenpairs)[0]
+    is_noise = np.arange(data.elements, 0, -1) > count_sources(values, data.effective_count)
+    return total(values * is_noise) / total(is_noise)
+
+
+def with_loading(R: Complex, loading: float, data: Data) -> Complex:
+    """Return R + loading·σ²I, conditioned, for R of (run, m, m) in the data's units."""
+    return conditioned(loaded(R, 1 / mean_eigenvalue(data.covariance), loading * noise_share(data)))

@@ -5,9 +5,8 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.loading import with_loading
-from smcg_sim.algorithms.scans import covariance_of
-from smcg_sim.algorithms.sectors import line_axis, positions_of
+from smcg_sim.algorithms.eigenspace import with_loading
+from smcg_sim.algorithms.sectors import covariance_of, line_axis, positions_of
 from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data

@@ -11,8 +11,14 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from smcg_sim.algorithms.music import cosines_of, located
-from smcg_sim.algorithms.scans import covariance_of
-from smcg_sim.algorithms.sectors import CUBIC, grid_of, positions_of, squared_norm, step_for
+from smcg_sim.algorithms.sectors import (
+    CUBIC,
+    covariance_of,
+    grid_of,
+    positions_of,
+    squared_norm,
+    step_for,
+)
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import TINY, Array, conditioned, energy, inverse_factor, unit

@@ -6,16 +6,17 @@ for a plane and three for any other array. The response is smooth in those, even
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from smcg_sim.algorithms.eigenspace import count_sources
-from smcg_sim.algorithms.sectors import is_audible, positions_of
+from smcg_sim.algorithms.eigenspace import Rank, count_sources
+from smcg_sim.algorithms.sectors import SectorWidth, is_audible, positions_of
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.arrays.steering import towards
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import (
     FLOOR,
@@ -28,6 +29,7 @@ from smcg_sim.engine.stacked import (
     squared,
     times,
     unit,
+    with_gain,
 )
 
 DELTA = 1e-7  # the step of a finite difference in a cosine
@@ -254,3 +256,30 @@ def steer_nulls(
     nulled = coordinates * np.sqrt(powers * ~is_inside)[..., np.newaxis]
     C, z = nulled.mT @ nulled.conj() + np.eye(A.shape[1]), times(sources.vectors.conj(), b)
     return b + times(sources.vectors.mT, solve(C, z) - z), b
+
+
+class MusicNulls(Batch):
+    """w ∝ (σ²I + Σ p·ddᴴ)⁻¹b, over the sources that MUSIC finds outside the signal's sector.
+
+    b is the response of the source in the sector that is nearest to the look direction. Use it on a
+    calibrated array, with a few point sources that are not coherent.
+
+    Schmidt, "Multiple emitter location and signal parameter estimation", 1986.
+    """
+
+    vectorized = per_run_setup = needs_geometry = True
+    source_count_key = "rank"
+    tunable: ClassVar[Ranges] = {"sector_deg": (1.0, 20.0)}
+
+    type: str = "music-nulls"
+    sector_deg: SectorWidth = 5.0
+    rank: Rank = None
+
+    def weights(self, data: Data) -> Complex:
+        a, cosines = unit(data.steering), cosines_of(data.manifold)
+        w, b = a.copy(), a.copy()
+        for sources, x in data.once(located, self.rank):
+            runs, looks = sources.runs, data.look_deg[sources.runs]
+            A, offset = cosines.responses(x), cosines.offset(x, looks)
+            w[runs], b[runs] = steer_nulls(sources, A, offset, self.sector_deg, a[runs])
+        return with_gain(w, b, data, self.gain)

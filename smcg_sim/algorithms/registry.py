@@ -10,7 +10,7 @@ from smcg_sim.algorithms.eigenspace import Eigenspace
 from smcg_sim.algorithms.general_rank import GeneralRank
 from smcg_sim.algorithms.meps import Meps
 from smcg_sim.algorithms.mswf import Mswf
-from smcg_sim.algorithms.music_nulls import MusicNulls
+from smcg_sim.algorithms.music import MusicNulls
 from smcg_sim.algorithms.reconstruction import Reconstruction
 from smcg_sim.algorithms.rls import Rls, SmRls
 from smcg_sim.algorithms.robust_auto.method import RobustAuto

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from smcg_sim.algorithms.loading import with_loading
+from smcg_sim.algorithms.eigenspace import with_loading
 from smcg_sim.algorithms.music import cosines_of
 from smcg_sim.algorithms.sectors import positions_of
 from smcg_sim.arrays.manifold import Manifold

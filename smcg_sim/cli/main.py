@@ -15,19 +15,11 @@ from typing import Any
 import click
 
 from smcg_sim import __version__
-from smcg_sim.cli.apply import apply
-from smcg_sim.cli.bench import bench
-from smcg_sim.cli.export import export
+from smcg_sim.cli.compare import bench, paper, tune
 from smcg_sim.cli.init import init
-from smcg_sim.cli.ops import ops
-from smcg_sim.cli.paper import paper
-from smcg_sim.cli.plot import plot
-from smcg_sim.cli.replay import replay
-from smcg_sim.cli.run import run
-from smcg_sim.cli.scan import scan
-from smcg_sim.cli.schema import schema
-from smcg_sim.cli.show import show
-from smcg_sim.cli.tune import tune
+from smcg_sim.cli.recordings import apply, scan
+from smcg_sim.cli.report import plot, show
+from smcg_sim.cli.simulate import export, ops, replay, run, schema
 from smcg_sim.core.errors import InputError, RunError, log
 from smcg_sim.core.reads import watched
 

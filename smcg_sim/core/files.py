@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import itertools
 import os
 import re
@@ -12,7 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
 from smcg_sim.core.locks import locked
@@ -232,3 +233,56 @@ def remove(path: Path) -> None:
     """Delete a file, and ignore any failure."""
     with suppress(OSError):
         path.unlink()
+
+
+class DeferringFile(io.RawIOBase):
+    """A file for a library in C to write to. HDF5 can crash after a write fails, so it sees none.
+
+    After a failure, writes are kept in memory, and read back from there, until `check`.
+    """
+
+    def __init__(self, target: BinaryIO) -> None:
+        self._file: Any = getattr(target, "raw", target)  # a buffer would fail again as it closes
+        self._position, self._size = 0, 0
+        self._error: OSError | None = None
+        self._held: list[tuple[int, bytes]] = []
+
+    def check(self) -> None:
+        if self._error:
+            raise self._error
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def write(self, data: Any) -> int:
+        rest = view = memoryview(data).cast("B")
+        try:
+            self._file.seek(self._position)
+            while rest and not self._error:
+                rest = rest[self._file.write(rest) :]
+        except OSError as error:
+            self._error = OSError(*error.args)  # with no traceback, which would hold HDF5's buffer
+        if rest:
+            self._held.append((self._position, bytes(view)))
+        self._size = max(self._size, self.seek(len(view), os.SEEK_CUR))
+        return len(view)
+
+    def readinto(self, buffer: Any) -> int:
+        view, start = memoryview(buffer).cast("B"), self._position
+        self._file.seek(start)
+        view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
+        for offset, data in self._held:
+            low, high = max(offset, start), min(offset + len(data), start + len(view))
+            if low < high:
+                view[low - start : high - start] = data[low - offset : high - offset]
+        self._position += len(view)
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        self._size = self._position if size is None else size
+        try:
+            self._file.truncate(self._size)
+        except OSError as error:
+            self._error = self._error or error
+        return self._size

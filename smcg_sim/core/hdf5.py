@@ -19,7 +19,6 @@ from numpy.typing import NDArray
 from smcg_sim import __version__
 from smcg_sim.core.errors import InputError, Unreadable
 from smcg_sim.core.files import raise_unless_damage
-from smcg_sim.core.hdf5_filters import missing_filter
 from smcg_sim.core.reads import earlier_work
 
 UNCOMPRESSED = {"dtype": float, "compression": None, "compression_opts": None, "shuffle": False}
@@ -167,3 +166,10 @@ def array(file: h5py.File, name: str, shape: tuple[int, ...]) -> NDArray[Any]:
     ):
         raise ValueError(f"{name} has the shape {dataset.shape}, and not {shape}")
     return dataset[()]
+
+
+def missing_filter(dataset: h5py.Dataset) -> int | None:
+    """Return the number of a filter that the dataset needs and that is not installed, or None."""
+    pipeline = dataset.id.get_create_plist()
+    codes = (pipeline.get_filter(k)[0] for k in range(pipeline.get_nfilters()))
+    return next((code for code in codes if not h5py.h5z.filter_avail(code)), None)

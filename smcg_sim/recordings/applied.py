@@ -16,8 +16,8 @@ from smcg_sim.algorithms.migrate import add_missing, migrate_algorithms
 from smcg_sim.arrays.geometry import ANY_ARRAY
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core import hdf5
-from smcg_sim.core.deferring import DeferringFile
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.files import DeferringFile
 from smcg_sim.core.numeric import Complex, Mask, Real, decibels
 from smcg_sim.recordings import sound
 

@@ -10,8 +10,8 @@ from typing import IO, Any, BinaryIO, NamedTuple
 import numpy as np
 import soundfile
 
-from smcg_sim.core.deferring import DeferringFile
 from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.files import DeferringFile
 from smcg_sim.core.numeric import Real
 
 SUFFIXES = ".wav", ".flac"

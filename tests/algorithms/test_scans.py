@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from smcg_sim.algorithms.scans import CoarrayScan, scan_of
+from smcg_sim.algorithms.sectors import CoarrayScan, scan_of
 
 POSITIONS = {
     "line": np.arange(8) / 2,

@@ -23,11 +23,11 @@ def test_worker_processes_import_nothing_from_the_folder():
     set_traps("signal", "random", "numpy", "loky", "multiprocessing")
     name = saved(scene(["worst-case"], count=1, runs=200, snapshots=20, array={"elements": 4}))
     script = """
-from smcg_sim.simulation.study import processes
+from smcg_sim.simulation.study import executors
 from smcg_sim.cli.main import main
-processes.WORTHWHILE = 0
+executors.WORTHWHILE = 0
 main(standalone_mode=False)
-print(len(processes.series.executor._processes), "processes")"""
+print(len(executors.series.executor._processes), "processes")"""
     words = sys.executable, "-P", "-c", script, "run", name, "--workers", "2"
     done = subprocess.run(words, capture_output=True, text=True, timeout=200)
     assert done.stdout.endswith("2 processes\n") and "Traceback" not in done.stderr

@@ -17,8 +17,7 @@ from smcg_sim.engine.protocol import Buffers, SnapshotBlock, Vectors
 from smcg_sim.engine.records import Setup
 from smcg_sim.plugin import Algorithm, abs2, conj, constrain, norm2, outer, project, solve
 from smcg_sim.simulation.scene.signals import Signals
-from smcg_sim.simulation.study.lanes import driver_for
-from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
 
 

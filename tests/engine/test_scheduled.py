@@ -9,8 +9,7 @@ import smcg_sim
 from smcg_sim.engine.driver import Driver
 from smcg_sim.engine.scheduled import ScheduledFilter
 from smcg_sim.plugin import Batch, register
-from smcg_sim.simulation.study.lanes import driver_for
-from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
 
 METHODS = [

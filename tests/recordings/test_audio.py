@@ -17,7 +17,7 @@ from scipy.signal import resample_poly
 import smcg_sim
 from smcg_sim import InputError, RunError, beamform
 from smcg_sim.arrays.steering import towards
-from smcg_sim.core.deferring import DeferringFile
+from smcg_sim.core.files import DeferringFile
 from smcg_sim.recordings import chain, example, sound
 from smcg_sim.recordings.formats import reader
 from smcg_sim.recordings.stft import Stft

@@ -10,8 +10,7 @@ import numpy as np
 
 from smcg_sim.algorithms.music import cosines_of, find_directions
 from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM, Eigenbasis, Prior
-from smcg_sim.algorithms.scans import covariance_of
-from smcg_sim.algorithms.sectors import positions_of
+from smcg_sim.algorithms.sectors import covariance_of, positions_of
 from smcg_sim.arrays.geometry import distance_ranks
 from smcg_sim.arrays.steering import towards
 from smcg_sim.core.numeric import Complex, Indices, Real

@@ -15,8 +15,7 @@ from smcg_sim.algorithms.robust_auto.subspace import (
     evidence,
     find_signal,
 )
-from smcg_sim.algorithms.scans import covariance_of
-from smcg_sim.algorithms.sectors import CUBIC, Grid, grid_of, squared_norm, step_for
+from smcg_sim.algorithms.sectors import CUBIC, Grid, covariance_of, grid_of, squared_norm, step_for
 from smcg_sim.engine.records import Complex, Data
 from smcg_sim.engine.stacked import (
     FLOOR,

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError, log
-from smcg_sim.core.hdf5_filters import missing_filter
+from smcg_sim.core.hdf5 import missing_filter
 from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.archives import check_count
 from smcg_sim.recordings.formats.complex_forms import centred, is_complex, parts_of

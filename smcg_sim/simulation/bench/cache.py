@@ -19,7 +19,7 @@ from smcg_sim.core.files import check_writable, exclusive, move_aside, remove, r
 from smcg_sim.core.fingerprint import digest, source_digest
 from smcg_sim.core.reads import earlier_work
 from smcg_sim.simulation.results.result import ResultData
-from smcg_sim.simulation.study.job import Job, progress_bar
+from smcg_sim.simulation.study.resume import Job, progress_bar
 from smcg_sim.simulation.study.runner import Runner, verify_plugins
 from smcg_sim.simulation.study.study import Study
 

@@ -15,8 +15,8 @@ from smcg_sim.engine.driver import Driver, block_of
 from smcg_sim.engine.loop import is_trained
 from smcg_sim.engine.records import Setup
 from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.study.executors import holds_the_gil
 from smcg_sim.simulation.study.operations import operations_in
-from smcg_sim.simulation.study.processes import holds_the_gil
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource, first_snapshots
 from smcg_sim.simulation.study.study import Study

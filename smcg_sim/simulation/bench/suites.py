@@ -22,11 +22,10 @@ from smcg_sim.simulation import bundled
 from smcg_sim.simulation.bench import control, ranges
 from smcg_sim.simulation.bench.cache import StudyCache, checked
 from smcg_sim.simulation.bench.costs import costs_in, timed_points, update_rate
-from smcg_sim.simulation.bench.leaderboard import Leaderboard
+from smcg_sim.simulation.bench.leaderboard import Leaderboard, Standing
 from smcg_sim.simulation.bench.search import ROUNDS, Best, Search, mean_over_cells, search
-from smcg_sim.simulation.bench.standing import Standing
 from smcg_sim.simulation.results.result import ResultData
-from smcg_sim.simulation.study.job import Job
+from smcg_sim.simulation.study.resume import Job
 from smcg_sim.simulation.study.runner import verify_plugins
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.study import Study

@@ -13,7 +13,7 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import replacing
 from smcg_sim.core.numeric import Complex, Mask, Real, decibels
-from smcg_sim.simulation.results.datasets import TRACE
+from smcg_sim.simulation.results.result import TRACE
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.sinr import optimal_weights
 

@@ -12,12 +12,10 @@ import numpy as np
 
 from smcg_sim.algorithms.migrate import Document
 from smcg_sim.core import hdf5
-from smcg_sim.core.deferring import DeferringFile
 from smcg_sim.core.errors import InputError
-from smcg_sim.core.files import as_path, replacing
-from smcg_sim.simulation.results.datasets import datasets_with
+from smcg_sim.core.files import DeferringFile, as_path, replacing
 from smcg_sim.simulation.results.migrate import migrate
-from smcg_sim.simulation.results.result import ResultData, dataset_of
+from smcg_sim.simulation.results.result import ResultData, dataset_of, datasets_with
 
 
 def save(result: ResultData, path: Path, keep_old: bool) -> None:

@@ -16,8 +16,7 @@ from smcg_sim.core.numeric import Complex, Indices, Mask, Real, of_runs
 from smcg_sim.core.usercode import Misuse, is_built_in, pointing_at_user_code
 from smcg_sim.simulation.scene import streams
 from smcg_sim.simulation.scene.distributions import Purpose, Uniform, drawn
-from smcg_sim.simulation.scene.front_end import FrontEnd, nominal_manifold
-from smcg_sim.simulation.scene.presumed import Presumed, presumed_in
+from smcg_sim.simulation.scene.front_end import FrontEnd, Presumed, nominal_manifold, presumed_in
 from smcg_sim.simulation.scene.settings import SceneSettings
 from smcg_sim.simulation.scene.true_array import (
     element_errors,

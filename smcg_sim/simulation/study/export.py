@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from smcg_sim.core import hdf5
-from smcg_sim.core.deferring import DeferringFile
 from smcg_sim.core.errors import InputError, RunError
-from smcg_sim.core.files import as_path, check_writable, exclusive, replacing
+from smcg_sim.core.files import DeferringFile, as_path, check_writable, exclusive, replacing
 from smcg_sim.core.numeric import Complex, Real, decibels
 from smcg_sim.core.reads import watched
 from smcg_sim.engine.compiler.kernel import compile_notice

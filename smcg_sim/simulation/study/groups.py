@@ -15,8 +15,7 @@ from smcg_sim.core.numeric import Real
 from smcg_sim.engine.loop import is_plugin
 from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.study import memory
-from smcg_sim.simulation.study.job import Job, progress_bar
-from smcg_sim.simulation.study.resume import Progress
+from smcg_sim.simulation.study.resume import Job, Progress, progress_bar
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.tasks import OPTIMA, TERMS, RunSums, task_runs
 

@@ -16,10 +16,9 @@ from smcg_sim.simulation.results.replayed import ReplayData
 from smcg_sim.simulation.results.result import ResultData, single_point
 from smcg_sim.simulation.results.store import load
 from smcg_sim.simulation.study import memory
-from smcg_sim.simulation.study.bands import sinr_of_runs
-from smcg_sim.simulation.study.lanes import driver_for
+from smcg_sim.simulation.study.measures import sinr_of_runs
 from smcg_sim.simulation.study.runner import verify_plugins
-from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
 from smcg_sim.simulation.study.tasks import steady_span
 

@@ -6,11 +6,14 @@ can mistake it for a result.
 
 import json
 import re
+import sys
 import time
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO, NoReturn
 
 import numpy as np
 
@@ -18,7 +21,7 @@ from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
 from smcg_sim.core.files import beside, moved_aside, raise_unless_damage, remove, replacing
 from smcg_sim.core.reads import earlier_work
 from smcg_sim.simulation.results.result import ResultData
-from smcg_sim.simulation.results.store import documents_of, load
+from smcg_sim.simulation.results.store import documents_of, load, save
 from smcg_sim.simulation.study.accumulator import PER_RUN, Accumulator, accumulators_of
 from smcg_sim.simulation.study.study import Study
 
@@ -184,3 +187,60 @@ class Progress:
             rest = np.broadcast_to(rest, whole.shape)
             self.accumulators[p] = Accumulator.restored(point, whole, rest, *per_run)
         return done
+
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
+
+
+def progress_bar(name: str, total: int, unit: str, shown: bool, done: int = 0) -> "tqdm[NoReturn]":
+    with warnings.catch_warnings(action="ignore"):  # tqdm warns if a notebook has no widgets
+        from tqdm.autonotebook import tqdm
+    # A notebook's stream is no terminal either, but it replaces the original one.
+    is_redirected = sys.stderr is sys.__stderr__ and not (sys.stderr and sys.stderr.isatty())
+    return tqdm(desc=name, total=total, initial=done, unit=unit, disable=is_redirected or not shown)
+
+
+class Job:
+    """A study and any file for its result, which the caller has locked."""
+
+    def __init__(self, study: Study, output: Path | None = None, force: bool = False) -> None:
+        self.study, self.output, self.force = study, output, force
+        self.earlier = EarlierResults(study, output, force) if output else None
+
+    @property
+    def is_resumed(self) -> bool:
+        """Whether an earlier result holds some of its runs."""
+        return bool(self.earlier and self.earlier.runs)
+
+    def stored(self) -> ResultData | None:
+        """Return the result, if the file holds it already."""
+        scenario, output, earlier = self.study.scenario, self.output, self.earlier
+        if not (output and earlier and earlier.runs.get(output) == scenario.runs):
+            return None
+        if result := earlier.load(output):
+            log.info("%s holds this result already. --force computes it again.", output)
+            if (settings := scenario.filled()) != result.scenario:  # only styles can differ
+                save(result := replace(result, scenario=settings), output, keep_old=False)
+        return result
+
+    @contextmanager
+    def begun(self, studies: int) -> Iterator[Progress]:
+        """Yield the runs that are done. An error in this block saves them as a checkpoint."""
+        longest = self.earlier.longest() if self.earlier else None
+        progress = Progress(self.study, self.output, longest, studies)
+        if progress.done:
+            log.info("Carrying on: %d of %d runs are done.", progress.done, self.study.runs)
+        with progress:
+            yield progress
+
+    def finish(self, progress: Progress, provenance: dict[str, Any]) -> ResultData:
+        """Return the result of all the runs, and write it."""
+        result = self.study.result(progress.accumulators)
+        result.provenance.update(provenance)
+        progress.accumulators = accumulators_of(result, self.study.points)  # views, to free memory
+        if self.output and self.earlier:
+            result.provenance["identity"] = self.study.identity
+            result.provenance["plugin_files"] = dict(self.study.files.digests)
+            save(result, self.output, keep_old=not (self.force or self.output in self.earlier.runs))
+        return result

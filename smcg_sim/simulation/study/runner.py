@@ -25,11 +25,16 @@ from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.results.store import load
 from smcg_sim.simulation.study import memory
 from smcg_sim.simulation.study.cluster import MIN_SLOTS, Remote
-from smcg_sim.simulation.study.executors import Pool, Threads
+from smcg_sim.simulation.study.executors import (
+    Pool,
+    Processes,
+    Threads,
+    holds_the_gil,
+    python_seconds,
+)
 from smcg_sim.simulation.study.groups import Group, Running, Task, groups_of
-from smcg_sim.simulation.study.job import Job
 from smcg_sim.simulation.study.precompile import helped
-from smcg_sim.simulation.study.processes import Processes, holds_the_gil, python_seconds
+from smcg_sim.simulation.study.resume import Job
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.study import ScenarioLike, Study
 from smcg_sim.simulation.study.tasks import task_runs

@@ -1,5 +1,6 @@
 """A scenario made ready to run: its sweep's points, and what identifies its numbers."""
 
+import itertools
 import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,11 +10,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from pydantic import ValidationError
 
 from smcg_sim.core import hdf5
-from smcg_sim.core.documents import Document
+from smcg_sim.core.documents import Document, details, strictly, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.fingerprint import digest, source_digest
+from smcg_sim.core.paths import Draft, Location, as_list, spell
 from smcg_sim.core.plugins import plugins_among
 from smcg_sim.engine.algorithm import Periodic
 from smcg_sim.simulation.results.result import ResultData
@@ -21,7 +24,6 @@ from smcg_sim.simulation.results.store import load
 from smcg_sim.simulation.study.accumulator import Accumulator, arrays_of
 from smcg_sim.simulation.study.check_run import check_run, rounded, try_plugins
 from smcg_sim.simulation.study.plugin_files import PluginFiles, named_by
-from smcg_sim.simulation.study.points import read
 from smcg_sim.simulation.study.scenario import Scenario
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario | ResultData
@@ -105,3 +107,50 @@ class Study:
         metrics = {name: arrays.pop(name) for name in names}
         sweep = {name: np.array(axis.numbers()) for name, axis in self.scenario.sweep.items()}
         return ResultData(self.scenario.filled(), provenance, sweep, **arrays, metrics=metrics)
+
+
+def read(source: Document, overrides: Mapping[str, Any]) -> tuple[Scenario, list[Scenario]]:
+    """Return the scenario, and one scenario for each point of its sweep."""
+    scenario = validate(Scenario, source, overrides)
+    points = _points(scenario, source) if scenario.sweep else [scenario]
+    if source.problems:
+        raise source.refuse(source.problems)
+    return scenario, points
+
+
+def _points(scenario: Scenario, source: Document) -> list[Scenario]:
+    no_sweep: dict[str, Any] = {"sweep": {}}
+    given, filled = scenario.given() | no_sweep, scenario.filled() | no_sweep
+    points, reported = [], set()
+    for values in itertools.product(*(axis.numbers() for axis in scenario.sweep.values())):
+        draft, setters = Draft(given, filled), dict[Location, str]()
+        for (name, axis), value in zip(scenario.sweep.items(), values, strict=True):
+            for location in (
+                found for path in as_list(axis.set) for found in draft.set(path, value)
+            ):
+                if location in source.overridden:
+                    text = f"the sweep sets this; use --set 'sweep.{name}.values=[...]'"
+                    raise source.refuse([*source.problems, source.problem(location, text)])
+                if setters.setdefault(location, name) != name:
+                    text = (
+                        f"the axis {setters[location]} sets {spell(location)} too; keep one of them"
+                    )
+                    raise source.refuse(
+                        [*source.problems, source.problem(("sweep", name, "set"), text)]
+                    )
+        try:
+            points.append(strictly(Scenario, draft.given))
+        except ValidationError as error:
+            at = ", ".join(
+                f"{name} = {value:g}" for name, value in zip(scenario.sweep, values, strict=True)
+            )
+            for location, text in details(error):
+                if location not in reported:
+                    reported.add(location)
+                    axis_name = setters.get(location, next(iter(scenario.sweep)))
+                    source.problems.append(
+                        source.problem(
+                            ("sweep", axis_name, "values"), f"at {at}, {spell(location)}: {text}"
+                        )
+                    )
+    return points

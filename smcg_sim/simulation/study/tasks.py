@@ -18,13 +18,11 @@ from smcg_sim.engine.protocol import Buffers
 from smcg_sim.simulation.results.statistics import last_tenth
 from smcg_sim.simulation.scene.scene import scenes_in
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS, add_along, add_by_block, add_terms
-from smcg_sim.simulation.study.bands import first_failures, means_of_runs, sinr_of_runs
 from smcg_sim.simulation.study.grids import grid_sizes
-from smcg_sim.simulation.study.lanes import driver_for
-from smcg_sim.simulation.study.measures import measures
+from smcg_sim.simulation.study.measures import first_failures, means_of_runs, measures, sinr_of_runs
 from smcg_sim.simulation.study.plugin_files import data_files
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.source import SnapshotSource
+from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 
 TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ. Metrics follow.
 OPTIMA = 2  # the last rows of the sums: the best SINR, and the best under the constraints

@@ -10,7 +10,7 @@ from helpers import scene
 
 import smcg_sim
 from smcg_sim.core.errors import RunError
-from smcg_sim.simulation.scene.rays import spread_nodes
+from smcg_sim.simulation.scene.settings import spread_nodes
 from smcg_sim.simulation.study.study import Study
 
 

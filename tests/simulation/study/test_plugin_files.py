@@ -11,7 +11,7 @@ from helpers import CONFIGS, assert_identical, saved, scene
 from smcg_sim import InputError, run, tune
 from smcg_sim.bench import bench
 from smcg_sim.core.plugins import load_plugin
-from smcg_sim.simulation.study import executors, processes
+from smcg_sim.simulation.study import executors
 from smcg_sim.simulation.study.runner import Runner
 
 # Few runs look past 140°, and the first does not.
@@ -78,7 +78,7 @@ def test_a_result_is_reused_only_while_a_rarely_read_file_is_unchanged(route, ca
 
 
 def test_worker_processes_report_the_files_that_they_read(monkeypatch):
-    monkeypatch.setattr(processes, "WORTHWHILE", 0)
+    monkeypatch.setattr(executors, "WORTHWHILE", 0)
     with monkeypatch.context() as patch:
         patch.delattr(executors, "simulate")
         for middle in 1, 3:

@@ -1,6 +1,8 @@
-"""The options that describe a recording and its array, and a help page that groups them."""
+"""The commands on recordings."""
 
+import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
@@ -150,3 +152,136 @@ file = grouped(
 
 def described(command: Any) -> Any:
     return array(wideband(channels(calibration(file(command)))))
+
+
+@click.command(cls=GroupedCommand)
+@recordings
+@grouped(
+    "The look direction",
+    option(
+        "--azimuth-deg A", "The source's azimuth from the x axis. 90 is a linear array's broadside."
+    ),
+    option(
+        "--doa-deg D", "The azimuth in the paper's phase convention, which suits conjugated IQ."
+    ),
+    option("--elevation-deg E", "The source's elevation from the xy plane.  [default: 0]"),
+    option("--steering FILE", "A measured steering vector, in place of an angle."),
+    option("--learn-steering", "Estimate the source's response in each sub-band, with its echoes."),
+    option(
+        "--reference-channel N",
+        "Align the output with this channel. With no look direction, this selects power inversion.",
+    ),
+)
+@grouped(
+    "The algorithms",
+    option(
+        "--algorithm NAME",
+        "The algorithm to run. Repeat the option for several.  [default: robust-auto, or masked "
+        "for real samples]",
+        "algorithms",
+        multiple=True,
+    ),
+    option("--taps J", "For wideband IQ: J taps on each channel, under Frost's constraints."),
+    option("--noise-power P", "The noise power per element. Only the pdb and pidb bounds need it."),
+    option("--subarray N", "For echoes: spatial smoothing over subarrays of N elements."),
+    option("--forward-backward", "For echoes: use forward-backward averaging."),
+    option(
+        "--train FILE",
+        "Adapt on this recording, then freeze the weights. With a file for each channel, repeat "
+        "the option.",
+        multiple=True,
+    ),
+    option(
+        "--train-snapshots START:STOP",
+        "Adapt on these snapshots of the --train file, or else of the recording.",
+    ),
+    option(
+        "--weights FILE", "Use fixed weights, from an earlier .h5 output or a file with one vector."
+    ),
+)
+@described
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    metavar="FILE",
+    help="The file to write: .h5, or for real samples also .wav or .flac. Give -o twice for both. "
+    " [default: results/NAME_beamformed.h5, and .wav for audio]",
+)
+@options.overrides
+@options.plugin
+@options.force
+def apply(
+    recordings: tuple[Path, ...], outputs: tuple[Path, ...], force: bool, **given: Any
+) -> None:
+    """Run algorithms on a recording: NumPy, MATLAB, HDF5, SigMF, WAV, FLAC, CSV or raw.
+
+    Several files are the channels of one recording.
+    """
+    from smcg_sim.core.documents import parse_value
+    from smcg_sim.recordings.apply import apply as apply_to_file
+    from smcg_sim.recordings.sound import SUFFIXES
+    from smcg_sim.recordings.tables import applied_table
+
+    if not outputs:
+        outputs = (Path("results", f"{recordings[0].stem}_beamformed.h5"),)
+        if recordings[0].suffix.lower() in SUFFIXES and not _is_iq(given):
+            outputs += (outputs[0].with_suffix(".wav"),)
+    algorithms = [parse_value(text, "--algorithm") for text in given.pop("algorithms")]
+    applied = apply_to_file(recordings, outputs, algorithm=algorithms, force=force, **given)
+    click.echo(applied_table(applied).render("table"))
+    click.echo(f"The output is in {' and '.join(map(str, outputs))}.", err=True)
+
+
+def _is_iq(given: dict[str, Any]) -> bool:
+    """Return whether the options pair an audio file's channels as I and Q."""
+    from smcg_sim.recordings.rig import read_rig
+
+    return bool(given["iq"] or given["overrides"].get("iq") or read_rig(given["rig"], {}).iq)
+
+
+@click.command(cls=GroupedCommand)
+@recordings
+@grouped(
+    "The scan",
+    option("--elevation-deg E", "The elevation at which to scan.  [default: 0]", default="0"),
+    option("--sources N", "The number of sources to find.  [default: as many as the data show]"),
+    option("--subarray N", "Spatial smoothing over subarrays of N elements."),
+    option("--forward-backward", "Use forward-backward averaging."),
+)
+@described
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE",
+    help="A .png, .pdf or .svg figure, or its numbers as .csv.  [default: results/NAME_scan.png]",
+)
+@options.form
+def scan(recordings: tuple[Path, ...], output: Path | None, form: str, **given: Any) -> None:
+    """Find a recording's sources, and each channel's level and DC offset."""
+    from smcg_sim.core.files import check_writable
+    from smcg_sim.figures.drawing import paths_of
+    from smcg_sim.recordings.public import scan as scan_files
+    from smcg_sim.recordings.tables import scan_tables
+
+    output = output or Path("results", f"{recordings[0].stem}_scan.png")
+    paths_of(output)  # refuses a bad name before the scan
+    found = scan_files(recordings, **given)
+    check_writable(output)  # all inputs are known now
+    sources, channels = scan_tables(found)
+    if form == "json":
+        parts = {"sources": sources.rows, "channels": json.loads(channels.render(form))}
+        click.echo(json.dumps(parts, indent=1))
+    else:
+        click.echo("\n\n".join(table.render(form) for table in (sources, channels) if table.rows))
+    if not found.sources():
+        click.echo(
+            "No source stands clear of the noise. Give --sources N to list the N strongest "
+            "candidates.",
+            err=True,
+        )
+    found.plot(output)
+    click.echo(f"The figure is in {output}.", err=True)

@@ -1,0 +1,181 @@
+"""The commands that simulate one scenario."""
+
+import json
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any
+
+import click
+
+from smcg_sim.cli import options
+
+
+@click.command()
+@click.argument("scenario", type=options.PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE",
+    help="The result file.  [default: results/NAME.h5]",
+)
+@options.runs
+@options.overrides
+@options.workers
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+@options.plugin
+@options.force
+def run(
+    scenario: Path,
+    output: Path | None,
+    runs: str | None,
+    overrides: dict[str, Any],
+    workers: int | None,
+    scheduler: str | None,
+    force: bool,
+) -> None:
+    """Simulate a scenario, and write its result.
+
+    SCENARIO is a YAML or JSON file, or a result to run again. If it is interrupted, run the same
+    command again to resume. With more --runs, it computes only the new ones.
+    """
+    from smcg_sim.core.files import as_path, check_writable, storable_name
+    from smcg_sim.simulation.reports.summaries import result_table
+    from smcg_sim.simulation.study.cluster import connected
+    from smcg_sim.simulation.study.runner import Runner, study_to_run
+
+    study = study_to_run(scenario, options.with_runs(overrides, runs))
+    output = as_path(output or Path("results", storable_name(f"{study.scenario.name}.h5")))
+    check_writable(output)
+    with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
+        result = Runner(workers or slots, executor, progress=True).run(study, output, force)
+    options.echo(result_table(result))
+    click.echo(f"The result is in {output}.", err=True)
+
+
+@click.command()
+@click.argument("scenario", type=options.PATH)
+@options.runs
+@options.overrides
+@options.workers
+@options.plugin
+@options.form
+def ops(
+    scenario: Path, runs: str | None, overrides: dict[str, Any], workers: int | None, form: str
+) -> None:
+    """Count each algorithm's complex additions and multiplications.
+
+    `check` is the cost of every snapshot, and `update` is the extra cost of one update. `total` is
+    the mean cost per snapshot, at the update rate that is measured in the scenario's runs.
+    """
+    from smcg_sim.simulation.study.counts import operations
+
+    overrides = options.with_runs(overrides, runs)
+    options.echo(operations(scenario, overrides=overrides, workers=workers, progress=True), form)
+
+
+@click.command()
+@click.argument("result", type=options.PATH)
+@click.option(
+    "--run",
+    default="worst",
+    show_default=True,
+    metavar="N|worst|median|best",
+    help="The run's number from 0, or its rank.",
+)
+@click.option(
+    "--algorithm",
+    metavar="LABEL",
+    help="The algorithm whose steady-state SINR ranks the runs.  [default: the first]",
+)
+@options.at
+@click.option(
+    "--snapshot",
+    type=int,
+    metavar="N",
+    help="The snapshot to show, counted from 1.  [default: the last]",
+)
+@options.only
+@click.option(
+    "-o",
+    "--output",
+    "outputs",
+    type=options.PATH,
+    multiple=True,
+    metavar="FILE",
+    help="A .png, .pdf, .svg or .csv file for the beampattern, or .h5 for all the data.",
+)
+@options.layout
+@options.broadside
+@options.restyle
+@options.plugin
+def replay(
+    result: Path,
+    run: Any,
+    algorithm: str | None,
+    at: dict[str, float],
+    snapshot: int | None,
+    outputs: tuple[Path, ...],
+    **layout: Any,
+) -> None:
+    """Repeat one run of a result, to see its angles, snapshots, weights and beampattern."""
+    from smcg_sim.core.files import check_writable
+    from smcg_sim.figures import drawing
+    from smcg_sim.figures.options import AlgorithmLayout
+    from smcg_sim.simulation.reports.replay import plot_replay
+    from smcg_sim.simulation.reports.summaries import replay_tables
+    from smcg_sim.simulation.results import replayed, store
+    from smcg_sim.simulation.study.replay import replay as run_again
+
+    stored = store.load(result)
+    figures = [path for path in outputs if path.suffix.lower() not in (".h5", ".hdf5")]
+    for path in outputs:
+        if path in figures:
+            drawing.paths_of(path)
+        else:
+            check_writable(path)
+    AlgorithmLayout.of(**layout)  # refuses a bad option before the run
+    replayed_run = run_again(stored, run, algorithm=algorithm, at=at)
+    index = replayed.index_of(replayed_run, snapshot)
+    if figures:
+        plot_replay(replayed_run, figures, snapshot=snapshot, **layout)
+    for path in set(outputs) - set(figures):
+        replayed.save(replayed_run, path)
+    tables = (
+        table.render("table") for table in replay_tables(replayed_run, index, layout["broadside"])
+    )
+    click.echo("\n\n".join([f"Run {replayed_run.run}, after snapshot {index + 1}", *tables]))
+
+
+@click.command()
+@click.argument("scenario", type=options.PATH)
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    metavar="FILE",
+    help="The file to write.  [default: results/NAME_training.h5]",
+)
+@options.runs
+@options.overrides
+@options.plugin
+@options.force
+def export(
+    scenario: Path, output: Path | None, runs: str | None, overrides: dict[str, Any], force: bool
+) -> None:
+    """Write a scenario's snapshots, true covariances and optimal weights, as a training set."""
+    from smcg_sim.simulation.study.export import export as write
+
+    output = output or Path("results", f"{scenario.stem}_training.h5")
+    write(scenario, output, overrides=options.with_runs(overrides, runs), force=force)
+    click.echo(f"The training set is in {output}.", err=True)
+
+
+@click.command()
+@options.plugin
+def schema() -> None:
+    """Print the JSON Schema of scenario files, for editors."""
+    from smcg_sim.simulation.study.scenario import Scenario
+
+    dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
+    click.echo(json.dumps(dialect | Scenario.model_json_schema(), indent=1))
