@@ -30,7 +30,7 @@ def size(name, process="self"):
 def capped(points, workers, in_processes, remote, resumed, plan_for=memory.plan_for):
     global before, needed
     chosen = plan_for(points, workers, in_processes, remote, resumed)
-    needed = memory.of_study(points, resumed).peak(workers, chosen.processes)
+    needed = memory.estimate(points, resumed).peak(workers, chosen.processes)
     before, cap = size("VmRSS"), int(size("VmData") + needed)
     resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     return chosen

@@ -105,7 +105,7 @@ def test_a_study_saves_its_progress_while_its_checkpoint_is_open(held_open, monk
 
     name = saved(SMALL)
     with ExitStack() as scanner, monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
+        patch.setattr("smcg_sim.simulation.study.memory.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
         patch.setattr(resume, "INTERVAL", 0)
         patch.setattr(resume.Progress, "save_if_due", save)
         smcg_sim.run(name, "out.h5", workers=1)
@@ -149,7 +149,7 @@ def test_a_second_writer_waits_until_the_first_is_killed(caplog):
 def test_worker_processes_give_the_same_numbers(monkeypatch):
     expected = smcg_sim.run(SMALL, workers=1)
     monkeypatch.setattr(executors, "WORTHWHILE", 0)
-    monkeypatch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
+    monkeypatch.setattr("smcg_sim.simulation.study.memory.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
     monkeypatch.delattr(executors, "simulate")  # which threads would call
     assert_identical(smcg_sim.run(SMALL, workers=2), expected)
 

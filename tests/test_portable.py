@@ -47,7 +47,7 @@ def test_an_interrupted_study_resumes_with_the_same_numbers(cli, monkeypatch):
 
     name = saved(STUDY)
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("smcg_sim.simulation.study.tasks.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
+        patch.setattr("smcg_sim.simulation.study.memory.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
         patch.setattr(executors, "simulate", interrupted)
         smcg_sim.run(name, "out.h5", workers=1)
     assert "16 of 40" in cli("run", name, "-o", "out.h5", "--workers", 1).stderr

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from smcg_sim.algorithms.eigenspace import with_loading
-from smcg_sim.algorithms.sectors import covariance_of, line_axis, positions_of
+from smcg_sim.algorithms.sectors import covariance_of, positions_of, view_of
 from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data
@@ -49,7 +49,7 @@ class GeneralRank(Batch):
         positions, elevation = positions_of(data.manifold), data.manifold.look_elevation_deg
         cycles = np.linalg.norm(np.ptp(positions, axis=0)) * np.radians(self.spread_deg)
         nodes, shares = np.polynomial.legendre.leggauss(min(8 + int(4 * cycles), 512))
-        across, up = np.outer([0, 1] if line_axis(positions) == "z" else [1, 0], nodes)
+        across, up = np.outer([0, 1] if view_of(data.manifold).axis == "z" else [1, 0], nodes)
         D = data.manifold(
             data.look_deg[:, np.newaxis] + self.spread_deg * across,
             elevation + self.spread_deg * up,

@@ -6,21 +6,26 @@ which p changes fast is integrated by itself. There the response d is a cubic in
 """
 
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from smcg_sim.algorithms.music import cosines_of, located
+from smcg_sim.algorithms.music import cosines_of, lattice_memory, located
 from smcg_sim.algorithms.sectors import (
     CUBIC,
+    GridStep,
+    SectorWidth,
     covariance_of,
+    grid_memory,
     grid_of,
-    positions_of,
     squared_norm,
-    step_for,
+    view_of,
 )
+from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
-from smcg_sim.engine.records import Data
+from smcg_sim.engine.algorithm import Batch, Footprint, Ranges
+from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import TINY, Array, conditioned, energy, inverse_factor, unit
 
 PARTS, LEVELS = 5, 7  # a cell is split into so many parts, at most so many times
@@ -55,16 +60,35 @@ def subdivide(polynomials: Real) -> tuple[Indices, Real, Real, Real]:
     return cells, t, widths, integrals
 
 
+class Integrating(Batch):
+    """A method that integrates a `Spectrum` inside the signal's sector, or outside it."""
+
+    vectorized = per_run_setup = needs_geometry = True
+    tunable: ClassVar[Ranges] = {"sector_deg": (1.0, 20.0)}
+
+    sector_deg: SectorWidth = 5.0
+    step_deg: GridStep = None
+
+    def grid_step(self, manifold: Manifold) -> float:
+        return self.step_deg or view_of(manifold).step_deg / 2
+
+    def working_memory(self, setup: Setup) -> Footprint:
+        step_deg = self.grid_step(setup.manifold)
+        grid = grid_memory(setup, step_deg, self.sector_deg, with_cubics=not self.step_deg)
+        return grid.beside(lattice_memory(setup))
+
+
 class Spectrum:
     """The spectrum p = 1/‖Fd‖² of each run, for F of (run, row, m), split at the signal's sector.
 
-    With a `step_deg` its integrals are plain sums over that grid. Their unit is one step.
+    With the method's `step_deg`, the integrals are plain sums over that grid. The unit is one step.
     """
 
-    def __init__(self, data: Data, F: Complex, sector_deg: float, step_deg: float | None) -> None:
-        self.data, self.F, self.sector_deg, self.is_plain = data, F, sector_deg, bool(step_deg)
-        self.grid = grid_of(data, step_deg or step_for(positions_of(data.manifold)) / 2)
-        grid, self.sector = self.grid, self.grid.sector(data.look_deg, sector_deg)
+    def __init__(self, data: Data, F: Complex, method: Integrating) -> None:
+        self.data, self.F = data, F
+        self.sector_deg, self.is_plain = method.sector_deg, bool(method.step_deg)
+        self.grid = grid = grid_of(data, method.grid_step(data.manifold))
+        self.sector = grid.sector(data.look_deg, self.sector_deg)
         self.q = q = grid.scan.power(F)
         if self.is_plain:
             return

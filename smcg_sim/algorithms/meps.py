@@ -1,18 +1,14 @@
 """Covariance reconstruction from the maximum entropy power spectrum."""
 
-from typing import ClassVar
-
 import numpy as np
 
-from smcg_sim.algorithms.integrals import Spectrum
-from smcg_sim.algorithms.sectors import GridStep, SectorWidth
+from smcg_sim.algorithms.integrals import Integrating, Spectrum
 from smcg_sim.core.numeric import Complex
-from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import normalised, solve_definite, times, unit, with_gain
 
 
-class Meps(Batch):
+class Meps(Integrating):
     """w ∝ C⁻¹b, with the spectrum p = 1/|dᴴR⁻¹e₁|².
 
     C is ∫ p·ddᴴ outside the signal's sector. The estimate b is that integral inside it, times a.
@@ -22,16 +18,11 @@ class Meps(Batch):
     covariance matrix reconstruction for robust adaptive beamforming", 2020.
     """
 
-    vectorized = per_run_setup = needs_geometry = True
-    tunable: ClassVar[Ranges] = {"sector_deg": (1.0, 20.0)}
-
     type: str = "meps"
-    sector_deg: SectorWidth = 5.0
-    step_deg: GridStep = None
 
     def weights(self, data: Data) -> Complex:
         R, a = normalised(data)
         u = unit(solve_definite(R, np.eye(data.elements, dtype=complex)[0]))
-        spectrum = Spectrum(data, u.conj()[:, np.newaxis], self.sector_deg, self.step_deg)
+        spectrum = Spectrum(data, u.conj()[:, np.newaxis], self)
         b = unit(times(spectrum.inside(), a))
         return with_gain(solve_definite(spectrum.outside(), b), b, data, self.gain)

@@ -12,12 +12,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from smcg_sim.algorithms.eigenspace import Rank, count_sources
-from smcg_sim.algorithms.sectors import SectorWidth, is_audible, positions_of
+from smcg_sim.algorithms.sectors import SectorWidth, is_audible, positions_of, view_of
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.arrays.steering import towards
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
-from smcg_sim.engine.algorithm import Batch, Ranges
-from smcg_sim.engine.records import Data
+from smcg_sim.engine.algorithm import Batch, Footprint, Ranges
+from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
@@ -34,42 +34,20 @@ from smcg_sim.engine.stacked import (
 
 DELTA = 1e-7  # the step of a finite difference in a cosine
 RIM = 1 - 2 * DELTA  # the largest norm of the cosines, which leaves room for that step
-FINEST_STEP = 2.0**-13, 2.0**-7, 2.0**-6  # of the lattice, for one, two and three cosines
 REFINEMENTS = 6
-
-
-def spanned_axes(positions: Real) -> tuple[Real, Real]:
-    """Return the array's principal axes as rows, and the lattice's step along those that it spans.
-
-    The step is an eighth of the beam's width.
-    """
-    axes = np.linalg.svd(positions - positions.mean(axis=0))[2]
-    apertures = np.ptp(positions @ axes.T, axis=0)
-    rank = int(np.count_nonzero(apertures > 1e-6)) or 1
-    return axes, np.maximum(1 / np.maximum(8 * apertures[:rank], 8), FINEST_STEP[rank - 1])
-
-
-def lattice(steps: Real) -> Real:
-    """Return cosines (point, axis) that cover all directions with about these steps."""
-    if len(steps) == 3:  # a Fibonacci spiral on the sphere
-        k = np.arange(count := int(4 * np.pi / steps.min() ** 2))
-        z, turn = (2 * k + 1) / count - 1, np.pi * (1 + 5**0.5) * k
-        return np.column_stack([np.sqrt(1 - z * z) * f(turn) for f in (np.cos, np.sin)] + [z])
-    lines = [np.linspace(-1, 1, 2 * round(1 / step) + 1) for step in steps]
-    points = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, len(steps))
-    return points[np.linalg.norm(points, axis=-1) < 1 + steps.max() / 2]
 
 
 class Cosines:
     """An array's responses as a function of direction cosines x, (..., axis)."""
 
     def __init__(self, manifold: Manifold) -> None:
-        axes, self.steps = spanned_axes(positions_of(manifold))
+        view = view_of(manifold)
+        axes, self.steps = view.cosine_steps()
         self.axes, unseen = np.split(axes, [len(self.steps)])
         self.look_elevation = manifold.look_elevation_deg
         self._manifold = replace(manifold)  # a copy, so that this does not keep it alive
         # The array cannot tell its two sides apart, so the side on which it hears more is taken.
-        points = self.clipped(lattice(self.steps))
+        points = self.clipped(view.lattice())
         sides = [*unseen, *-unseen] or [np.zeros(3)]
         self.normal = max(sides, key=lambda side: self._preference(points, side))
         responses = self.responses(points)
@@ -135,6 +113,14 @@ def cosines_of(manifold: Manifold) -> Cosines:
     if manifold not in COSINES:
         COSINES[manifold] = Cosines(manifold)
     return COSINES[manifold]
+
+
+def lattice_memory(setup: Setup) -> Footprint:
+    """Return the memory of a method that searches the `Cosines`."""
+    m, points = len(positions_of(setup.manifold)), len(view_of(setup.manifold).lattice())
+    return Footprint(
+        solving=12 * m * m + 4 * points, grids={Cosines: points * m}, building=4 * points * m
+    )
 
 
 class Subspace(NamedTuple):
@@ -274,6 +260,9 @@ class MusicNulls(Batch):
     type: str = "music-nulls"
     sector_deg: SectorWidth = 5.0
     rank: Rank = None
+
+    def working_memory(self, setup: Setup) -> Footprint:
+        return lattice_memory(setup)
 
     def weights(self, data: Data) -> Complex:
         a, cosines = unit(data.steering), cosines_of(data.manifold)

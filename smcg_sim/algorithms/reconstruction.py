@@ -1,13 +1,9 @@
 """Interference covariance reconstruction, with an estimate of the steering vector."""
 
-from typing import ClassVar
-
 import numpy as np
 
-from smcg_sim.algorithms.integrals import Spectrum
-from smcg_sim.algorithms.sectors import GridStep, SectorWidth
+from smcg_sim.algorithms.integrals import Integrating, Spectrum
 from smcg_sim.core.numeric import Complex, Real
-from smcg_sim.engine.algorithm import Batch, Ranges
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import (
     adjoint,
@@ -22,7 +18,7 @@ from smcg_sim.engine.stacked import (
 )
 
 
-class Reconstruction(Batch):
+class Reconstruction(Integrating):
     """w ∝ C⁻¹b, where C = ∫ ddᴴ/(dᴴR⁻¹d) over the directions outside the signal's sector.
 
     The estimate b minimises bᴴR⁻¹b under aᴴb = ‖a‖² and bᴴCb ≤ aᴴCa. C holds no signal, so the
@@ -33,17 +29,12 @@ class Reconstruction(Batch):
     reconstruction and steering vector estimation", 2012.
     """
 
-    vectorized = per_run_setup = needs_geometry = True
-    tunable: ClassVar[Ranges] = {"sector_deg": (1.0, 20.0)}
-
     type: str = "reconstruction"
-    sector_deg: SectorWidth = 5.0
-    step_deg: GridStep = None
 
     def weights(self, data: Data) -> Complex:
         R, a = normalised(data)
         whitening = inverse_factor(R)
-        C = Spectrum(data, whitening, self.sector_deg, self.step_deg).outside()
+        C = Spectrum(data, whitening, self).outside()
 
         # b ∝ (R⁻¹ + μC)⁻¹a. In the basis V, C is I and R⁻¹ is diagonal.
         F = adjoint(inverse_factor(C))

@@ -9,9 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import Field
 
+from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
-from smcg_sim.engine.records import Data
+from smcg_sim.engine.algorithm import Footprint
+from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import Array, adjoint, energy, mean_eigenvalue, squared, times, unit
 
 SectorWidth = Annotated[
@@ -97,29 +99,8 @@ def positions_of(manifold: Manifold) -> Real:
     return np.asarray(manifold.positions)
 
 
-def line_axis(positions: Real) -> str | None:
-    """Return "x" or "z" for a line along that axis, and None for any other array."""
-    x, y, z = np.ptp(positions, axis=0) > 0
-    return "x" if not y and not z else "z" if not x and not y else None
-
-
-def field_of_view(positions: Real, look_elevation_deg: float, step_deg: float) -> Real:
-    """Return the azimuth and elevation of the directions to scan: (cut, direction, 2).
-
-    A line along x or z has one cut, of half a turn. Other arrays have a full turn of azimuth on
-    the horizon, and another at the look direction's elevation.
-    """
-    half_turn = np.linspace(0, 180, round(180 / step_deg) + 1)
-    if axis := line_axis(positions):
-        cut = np.outer(half_turn, [1, 0]) if axis == "x" else np.outer(half_turn - 90, [0, 1])
-        return cut[np.newaxis]
-    turn = np.concatenate([half_turn[:-1], half_turn[:-1] + 180])
-    return np.stack(np.meshgrid(turn, np.unique([0, look_elevation_deg])), axis=-1)
-
-
-def step_for(positions: Real) -> float:
-    """Return a grid step of about a tenth of the beam's width, in degrees."""
-    return 6 / float(np.clip(np.ptp(positions, axis=0).max(), 6, 120))
+def view_of(manifold: Manifold) -> FieldOfView:
+    return FieldOfView(positions_of(manifold))
 
 
 def is_audible(responses: Complex) -> Mask:
@@ -147,12 +128,10 @@ class Grid:
     """The directions of a field of view. They do not depend on the look direction's azimuth."""
 
     def __init__(self, manifold: Manifold, step_deg: float) -> None:
-        positions, self.look_elevation = positions_of(manifold), manifold.look_elevation_deg
+        view = view_of(manifold)
+        self.axis, self.look_elevation = view.axis, manifold.look_elevation_deg
         self._manifold = replace(manifold)  # a copy, so that the grid does not keep it alive
-        cuts, self.axis = (
-            field_of_view(positions, self.look_elevation, step_deg),
-            line_axis(positions),
-        )
+        cuts = view.cuts(step_deg, self.look_elevation)
         angles = cuts.reshape(-1, 2)
         D = manifold(*angles.T)
         kept = is_audible(D)
@@ -226,3 +205,25 @@ def grid_of(data: Data, step_deg: float) -> Grid:
     if step_deg not in grids:
         grids[step_deg] = Grid(data.manifold, step_deg)
     return grids[step_deg]
+
+
+def grid_memory(
+    setup: Setup, step_deg: float, sector_deg: float, with_cubics: bool = False
+) -> Footprint:
+    """Return the memory of a method that scans a grid with this step."""
+    positions = positions_of(setup.manifold)
+    m = len(positions)
+    directions = FieldOfView(positions).cuts(step_deg, setup.manifold.look_elevation_deg).size // 2
+    in_sector = int(2 * sector_deg / step_deg) + 2
+    cubics = CUBIC * m if with_cubics else 0
+    # A regular array has few distinct differences of positions, and a column for each of them.
+    along = positions @ [1, np.pi, np.e]
+    lags = len(np.unique(np.subtract.outer(along, along).round(9)))
+    is_regular = lags <= 4 * m and setup.elements == m
+    # Each of up to m peaks has about four cells that are integrated by themselves.
+    solving = 12 * m * m + directions * (8 if is_regular else 2 * m) + 16 * m * cubics
+    return Footprint(
+        solving=solving,
+        grids={(step_deg, cubics): directions * (m + min(lags, 4 * m) + cubics) + 2 * m * m},
+        building=directions * (2 * lags * is_regular + 3 * (m + cubics) + 2 * in_sector),
+    )

@@ -12,13 +12,14 @@ from smcg_sim.algorithms.music import (
     Cosines,
     Subspace,
     cosines_of,
+    lattice_memory,
     located,
     steer_nulls,
 )
 from smcg_sim.algorithms.sectors import SectorWidth, positions_of
 from smcg_sim.core.numeric import Complex, Real
-from smcg_sim.engine.algorithm import Batch, Ranges
-from smcg_sim.engine.records import Data
+from smcg_sim.engine.algorithm import Batch, Footprint, Ranges
+from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import (
     Array,
     adjoint,
@@ -157,6 +158,9 @@ class SelfCalibration(Batch):
         0.1, ge=1e-6, le=1, description="the expected rms size of a coupling coefficient"
     )
     iterations: int = Field(10, ge=1, le=1000, description="Gauss-Newton steps")
+
+    def working_memory(self, setup: Setup) -> Footprint:
+        return lattice_memory(setup)
 
     def weights(self, data: Data) -> Complex:
         a, cosines, m = unit(data.steering), cosines_of(data.manifold), data.elements

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold, cosine_pattern
 from smcg_sim.arrays.steering import Positions, towards
 from smcg_sim.core import limits
@@ -44,7 +45,8 @@ class Array(Settings):
 
     def is_on_axis(self) -> bool:
         """Return whether the array lies along x, and so cannot distinguish θ from −θ."""
-        return not self.coordinates()[:, 1:].any()
+        positions = self.coordinates()
+        return FieldOfView(positions).axis == "x" and not positions[0, 1:].any()
 
     def aperture(self) -> float:
         """Return the diameter of the smallest sphere about the centre that holds the elements."""

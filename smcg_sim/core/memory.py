@@ -9,7 +9,7 @@ from pathlib import Path
 
 from smcg_sim.core.errors import InputError
 
-REAL, COMPLEX = 8, 16
+REAL, COMPLEX = 8, 16  # bytes
 ALWAYS_TRIED = 300e6  # such a need is mostly the compiler's, which may be loaded already
 MAPPED = 2**27  # bytes of address space that libraries and threads will reserve, and not use
 PROC, CGROUPS = Path("/proc"), Path("/sys/fs/cgroup")

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.fingerprint import Fingerprint, digest, file_digest
@@ -20,6 +20,16 @@ from smcg_sim.core.settings import (
 from smcg_sim.core.usercode import is_built_in, is_the_users, pointing_at_user_code
 
 _files: dict[type, tuple[str, str]] = {}  # the name and hash of a class's plug-in file
+
+
+class PluginRecord(TypedDict):
+    """What a stored file says of a plug-in."""
+
+    name: str
+    file: str | None  # None if it was defined in a script
+    sha256: str | None  # of that file
+    hash: str  # also of the code and values that it uses, and of the user's modules with those
+    former_name: NotRequired[str]  # if a built-in algorithm has taken that since
 
 
 def _registered() -> set[type]:
@@ -100,18 +110,21 @@ def _importing_beside(module: ModuleType, folder: Path) -> Iterator[None]:
                 del sys.modules[name]
 
 
-def plugins_among(settings: Iterable[Settings]) -> list[dict[str, Any]]:
-    """Return the name and hashes of each plug-in class among these settings.
+def code_of(parts: Iterable[Settings]) -> Fingerprint:
+    """Return the fingerprint of these parts' classes, and of the code and values that they use."""
+    kinds = list(dict.fromkeys(map(type, parts)))
+    return Fingerprint(kinds, *(kind.__module__ for kind in kinds))
 
-    `sha256` is the hash of its --plugin file. `hash` also covers the code and values that the class
-    uses, and the source files of the user's modules that define them.
-    """
+
+def plugins_among(settings: Iterable[Settings]) -> list[PluginRecord]:
+    """Return the record of each plug-in class among these settings."""
     parts = [part for each in settings for part in (each, vars(each).get("bound"))]
     plugins = [part for part in parts if isinstance(part, Settings) and not is_built_in(part)]
     records = []
-    for kind in dict.fromkeys(map(type, plugins)):
-        code, (file, sha256) = Fingerprint(kind, kind.__module__), _files.get(kind, (None, None))
+    for kind, plugin in {type(plugin): plugin for plugin in plugins}.items():
+        code = code_of([plugin])
+        file, sha256 = _files.get(kind, (None, None))
         sources = sorted(str(file_digest(source)) for source in code.files)
-        hashes = {"sha256": sha256, "hash": digest(sha256, code.digest, sources)}
-        records.append({"name": name_of(kind), "file": file} | hashes)
+        whole = digest(sha256, code.digest, sources)
+        records.append(PluginRecord(name=name_of(kind), file=file, sha256=sha256, hash=whole))
     return records

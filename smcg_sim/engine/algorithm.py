@@ -1,7 +1,8 @@
 """What the engine runs: algorithms, their bounds, and batch methods."""
 
 import unicodedata
-from typing import Annotated, Any, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -138,6 +139,28 @@ class Periodic(Algorithm):
         return is_scheduled(s, x) if len(s.solve_at) > 1 else x.number % s.every == 0
 
 
+class Footprint(NamedTuple):
+    """Upper bounds on the memory of batch methods besides their states, in complex values."""
+
+    history: int = 0  # the snapshots that are kept, for each run
+    solving: int = 0  # for each run that is being solved
+    grids: Mapping[object, int] = {}  # for each manifold; methods share those with the same key
+    building: int = 0  # while a grid is made
+
+    def beside(self, other: "Footprint") -> "Footprint":
+        """Return the footprint of both methods, which take turns to solve."""
+        return Footprint(
+            self.history + other.history,
+            max(self.solving, other.solving),
+            {**self.grids, **other.grids},
+            max(self.building, other.building),
+        )
+
+    @property
+    def per_manifold(self) -> int:
+        return sum(self.grids.values())
+
+
 class Batch(Periodic):
     """A method that is solved from all the data so far. Subclasses write `weights` in NumPy."""
 
@@ -150,6 +173,10 @@ class Batch(Periodic):
     def weights(self, data: Data) -> Complex:
         """Return the weights, (m,), or (run, m) if `vectorized`. They are used unchanged."""
         raise NotImplementedError
+
+    def working_memory(self, setup: Setup) -> Footprint:
+        """Return the memory that `weights` takes."""
+        return Footprint(solving=12 * setup.elements**2)
 
     def init(self, setup: Setup) -> dict[str, Any]:
         return super().init(setup) | first_sums(setup.elements)

@@ -2,16 +2,12 @@
 
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
 from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from smcg_sim.core.errors import InputError
-from smcg_sim.core.fingerprint import Fingerprint, once_for_each
 from smcg_sim.core.numeric import Complex, Mask, Real
 from smcg_sim.core.usercode import OURS, Misuse, is_built_in, pointing_at_user_code
 from smcg_sim.engine.algorithm import Algorithm, Batch, Bound
@@ -114,60 +110,6 @@ def has_user_hooks(algorithm: Algorithm) -> bool:
     """Return whether the loop calls a user's code. A batch method's `weights` is no hook."""
     hooks = hooks_of(algorithm).values() if is_plugin(algorithm) else ()
     return not all(hook.__code__.co_filename.startswith(OURS) for hook in hooks)
-
-
-@once_for_each
-def code_of(algorithm: Algorithm) -> Fingerprint:
-    """Return the fingerprint of the algorithm's class and its bound's class."""
-    kinds = type(algorithm), type(bound_of(algorithm))
-    return Fingerprint(kinds, *(kind.__module__ for kind in kinds))
-
-
-@dataclass
-class Reads:
-    """What one version of a plug-in has been found to read, in this process.
-
-    Symbols and earlier snapshots cost time or memory, so they are prepared only where needed.
-    """
-
-    symbol: bool | None = None  # None until it is read, or the compiler has seen all the hooks
-    snapshots: bool = False
-
-
-def reads_of(plugin: Algorithm) -> Reads:
-    """Return the record of what this version of the plug-in reads."""
-    return _reads_of_version(code_of(plugin).digest)
-
-
-@cache
-def _reads_of_version(version: str) -> Reads:
-    return Reads()
-
-
-def is_trained(algorithm: Algorithm) -> bool:
-    """Return whether it reads the desired source's symbols, as declared or as its trial found."""
-    was_seen = has_user_hooks(algorithm) and reads_of(algorithm).symbol is True
-    return algorithm.reads_symbols or was_seen
-
-
-def no_symbols(algorithm: Algorithm) -> InputError:
-    return InputError(
-        f"{algorithm.label} reads x.symbol, and a recording has no symbols; "
-        "call beamform with symbols=..., or choose a blind algorithm"
-    )
-
-
-def may_read_symbols(algorithm: Algorithm) -> bool:
-    """Return whether symbols must be prepared: it reads them, or that is not known yet."""
-    may_read = has_user_hooks(algorithm) and reads_of(algorithm).symbol is not False
-    return algorithm.reads_symbols or may_read
-
-
-def reads_snapshots(method: Algorithm) -> bool:
-    """Return whether it declares a `history`, or has read `data.snapshots`."""
-    if not isinstance(method, Batch):
-        return False
-    return method.history is not None or (is_plugin(method) and reads_of(method).snapshots)
 
 
 def hooks_of(algorithm: Algorithm) -> dict[str, Callable[..., Any]]:

@@ -15,9 +15,8 @@ from smcg_sim.engine.loop import (
     initial_values,
     is_compiled,
     loop_with,
-    no_symbols,
-    reads_of,
 )
+from smcg_sim.engine.needs import needs_of, no_symbols
 from smcg_sim.engine.protocol import SnapshotBlock, Trace, Vectors
 from smcg_sim.engine.records import Setup, Snapshot
 from smcg_sim.engine.state import OpenState, State
@@ -47,7 +46,7 @@ def _watched_snapshot(algorithm: Algorithm, has_symbols: bool) -> type[Snapshot]
     class Watched(Snapshot):
         @property
         def symbol(self) -> complex:
-            reads_of(algorithm).symbol = True
+            needs_of(algorithm).symbols = True
             if not has_symbols:
                 raise no_symbols(algorithm)
             return super().symbol

@@ -35,11 +35,9 @@ from smcg_sim.engine.loop import (
     hooks_of,
     initial_values,
     is_plugin,
-    is_trained,
     loop_with,
-    no_symbols,
-    reads_of,
 )
+from smcg_sim.engine.needs import needs_of, no_symbols
 from smcg_sim.engine.numpy import NumpyFilter, Unbroadcast
 from smcg_sim.engine.protocol import SnapshotBlock, Trace, Vectors
 from smcg_sim.engine.records import Setup
@@ -157,7 +155,7 @@ class SimdFilter:
         return copy
 
     def advance(self, block: SnapshotBlock) -> Trace:
-        if block.symbols is None and block.length and is_trained(self.algorithm):
+        if block.symbols is None and block.length and needs_of(self.algorithm).symbols:
             raise no_symbols(self.algorithm)
         buffer, shape = block.buffers.get, block.shape
         snapshots = self.for_hooks(block, block.snapshots.packed)
@@ -191,8 +189,8 @@ class SimdFilter:
         if not self.has_user_hooks:
             self.kernel(*arguments)
             return
-        reads = reads_of(self.algorithm)
-        reads.symbol = _interruptibly(self.kernel, *arguments) or bool(reads.symbol)
+        needs = needs_of(self.algorithm)
+        needs.symbols = _interruptibly(self.kernel, *arguments) or bool(needs.symbols)
 
     def raise_at_line(
         self,

@@ -12,7 +12,8 @@ from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex, Indices, Real
 from smcg_sim.core.usercode import Misuse, pointing_at_user_code
 from smcg_sim.engine.algorithm import Batch
-from smcg_sim.engine.loop import is_plugin, reads_of, reads_snapshots
+from smcg_sim.engine.loop import is_plugin
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.protocol import SnapshotBlock
 from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import Array
@@ -74,7 +75,9 @@ class Solver:
     """Gives a method its `Data`, in as few calls as it allows. `seconds` is the time in those."""
 
     def __init__(self, method: Batch, setups: Sequence[Setup]) -> None:
-        self.method, self.setups, self.history, self.asked = method, setups, None, False
+        self.method, self.setups, self.needs = method, setups, needs_of(method)
+        self.history: History | None = None
+        self.asked = False  # whether the method has asked for snapshots
         self.seconds = 0.0
         self.priors = [_prior_of(setup) for setup in setups]
         self.stacks = {name: _stacked(setups, name) for name in PER_RUN if method.per_run_setup}
@@ -82,12 +85,12 @@ class Solver:
         shared = [id(setup.manifold if method.per_run_setup else setup) for setup in setups]
         self.group = np.unique(shared, return_inverse=True)[1]
         # A single stream cannot be run again, so its start is kept for any plug-in.
-        if reads_snapshots(method) or (is_plugin(method) and len(setups) == 1):
+        if self.needs.snapshots or (is_plugin(method) and len(setups) == 1):
             self.history = History(len(setups), setups[0].elements, method.history)
 
     def keep(self, block: SnapshotBlock) -> None:
         """Keep the block's snapshots, if the method may read them."""
-        if self.history and not reads_snapshots(self.method):
+        if self.history and not self.needs.snapshots:
             is_long = self.history.counts.sum() * block.snapshots.size > MAX_UNREAD_SAMPLES
             self.history = None if is_long else self.history
         if self.history:
@@ -109,7 +112,7 @@ class Solver:
         return weights
 
     def _fetch(self, kept: Complex | None, runs: Indices) -> Complex:
-        self.asked = reads_of(self.method).snapshots = True
+        self.asked = self.needs.snapshots = True
         if kept is None:
             raise self._not_kept()
         return read_only(kept[runs])

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -16,12 +17,12 @@ from smcg_sim.engine.compiler.effects import Aliased
 from smcg_sim.engine.driver import block_of, compiled, start
 from smcg_sim.engine.loop import (
     bound_of,
-    code_of,
     has_user_hooks,
     initial_values,
     is_compiled,
     is_plugin,
 )
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.numpy import NumpyFilter, Unbroadcast
 from smcg_sim.engine.protocol import Filter, SnapshotBlock, Vectors
 from smcg_sim.engine.records import Setup
@@ -29,8 +30,11 @@ from smcg_sim.engine.state import fields_of
 
 SNAPSHOTS = 60
 LANGUAGE = f"docs/plugins.md lists what compiled hooks may use. {WAY_OUT}"
-
-_passed: set[str] = set()
+# Knowledge that a setup may lack, and the fields of Setup that say so.
+UNKNOWN: dict[str, dict[str, Any]] = {
+    "noise power": {"noise_power": None},
+    "geometry": {"look_deg": None, "manifold": Manifold()},
+}
 
 
 def verify(algorithm: Algorithm, setup: Setup, block: SnapshotBlock | None = None) -> None:
@@ -38,46 +42,52 @@ def verify(algorithm: Algorithm, setup: Setup, block: SnapshotBlock | None = Non
 
     Each version of the code is tried once in a process.
     """
-    if not is_plugin(algorithm):
-        return
-    version = code_of(algorithm).digest
-    if version not in _passed:
+    needs = needs_of(algorithm)
+    if is_plugin(algorithm) and not needs.has_passed_trial:
         _check_definitions(algorithm, setup)
         _try(algorithm, setup, block or _noise(setup, SNAPSHOTS))
-        _passed.add(version)
+        needs.has_passed_trial = True
 
 
-def check_needs(algorithm: Algorithm, setup: Setup) -> None:
-    """Refuse an algorithm that needs more than this setup knows, such as the geometry."""
-    initial_values(algorithm, [setup])
-    if isinstance(algorithm, Batch) and None in (setup.look_deg, setup.noise_power):
-        fault = _error_on_noise(algorithm, setup)
-        # If it also fails with a complete setup, the cause may be the test data.
-        if fault and not _error_on_noise(algorithm, _completed(setup)):
-            raise InputError(f"{algorithm.label} cannot run here: {fault}")
+def lacking(algorithm: Algorithm, setup: Setup) -> InputError | None:
+    """Return the error that the algorithm raises only because the setup lacks some knowledge."""
+    if setup.look_deg is not None and setup.noise_power is not None:
+        return None
+    error = _error_at_start(algorithm, setup)
+    # If it also fails with a complete setup, the cause is another, such as the test data.
+    return None if error is None or _error_at_start(algorithm, _completed(setup)) else error
 
 
-def needs_geometry(algorithm: Algorithm, setup: Setup) -> bool:
-    """Return whether it fails on this setup, which has no geometry, and works once it has one."""
+def prior_knowledge(algorithm: Algorithm, setup: Setup, block: SnapshotBlock) -> list[str]:
+    """Return what the algorithm uses of the setup: without that, it fails or gives other output."""
 
-    def fails(setup: Setup) -> bool:
-        try:
-            initial_values(algorithm, [setup])
-        except InputError:
-            return True
-        return isinstance(algorithm, Batch) and _error_on_noise(algorithm, setup) is not None
+    def output(unknown: dict[str, Any]) -> Complex:
+        known = setup._replace(solve_at=(block.length,), **unknown)
+        return _output(start(algorithm, [known]), block)
 
-    return fails(setup) and not fails(_completed(setup))
+    usual, used = output({}), []
+    for name, unknown in UNKNOWN.items():
+        with suppress(Exception):  # a plug-in may fail on a None in any way
+            if np.array_equal(usual, output(unknown), equal_nan=True):
+                continue
+        used.append(name)
+    return used
 
 
-def _error_on_noise(method: Batch, setup: Setup) -> str | None:
-    """Return the message of the error that one solution on noise raises, or None."""
-    count = min(2 * setup.elements, SNAPSHOTS)
-    block = _noise(setup, count)
+def _error_at_start(algorithm: Algorithm, setup: Setup) -> InputError | None:
+    """Return the error that `init` raises, or a batch method's solution on noise."""
     try:
-        start(method, [setup._replace(solve_at=(count,))]).advance(block)
+        initial_values(algorithm, [setup])
     except InputError as error:
-        return str(error).replace(block.place(0, count), "")
+        return error
+    if not isinstance(algorithm, Batch):
+        return None
+    block = _noise(setup, min(2 * setup.elements, SNAPSHOTS))
+    try:
+        start(algorithm, [setup._replace(solve_at=(block.length,))]).advance(block)
+    except InputError as error:
+        cause = str(error).replace(block.place(0, block.length), "")
+        return InputError(f"{algorithm.label} cannot run here: {cause}")
     return None
 
 
@@ -192,7 +202,9 @@ def _check_definitions(algorithm: Algorithm, setup: Setup) -> None:
         raise at_function(bound.init, 'return the first bound too, as in {"delta": 1.0}')
     if np.shape(state["w"]) != (setup.elements,):
         raise at_function(algorithm.init, "w must be a vector with setup.elements entries")
-    for owner, values in ((algorithm, state), (bound, bound_state)) * is_compiled(algorithm):
+    if not is_compiled(algorithm):
+        return
+    for owner, values in (algorithm, state), (bound, bound_state):
         try:
             fields_of(values)
         except (TypeError, ValueError) as error:

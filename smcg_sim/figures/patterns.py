@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.core.numeric import Real
 from smcg_sim.figures.charts import Axis, Chart, Series
 from smcg_sim.figures.line_styles import (
@@ -33,8 +34,8 @@ class Angles(NamedTuple):
     @classmethod
     def of(cls, positions: Real, broadside: bool, including: ArrayLike = ()) -> Self:
         """Return the axis for an array, (m, 3). A line along x, even if bent, needs half a turn."""
-        along, across, _ = np.ptp(positions, axis=0)
-        angles = cls(np.empty(0), bool(across > 0.05 * along), broadside)
+        whole_turn = FieldOfView(positions, bend=0.05).line_deg != 0
+        angles = cls(np.empty(0), whole_turn, broadside)
         x = np.union1d(np.linspace(*angles.ends, 2001), angles.x_of(including))
         return angles._replace(x=x)
 

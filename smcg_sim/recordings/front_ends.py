@@ -17,7 +17,7 @@ from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex, Mask, Real
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.engine.loop import is_plugin
-from smcg_sim.engine.trial import needs_geometry
+from smcg_sim.engine.trial import lacking
 from smcg_sim.recordings.audio.across_bins import AcrossBins, Bins
 from smcg_sim.recordings.audio.masked import MAX_CHANNELS, Masked
 from smcg_sim.recordings.band import Band
@@ -270,9 +270,7 @@ class Taps(Wideband):
         a, entries, noise = self.look.steering, np.tile(live, self.count), self.job.noise_power
         trial = LookDirection(a).setup(live, noise or 1.0, 1.0)
         for algorithm in algorithms:
-            if algorithm.needs_geometry or (
-                is_plugin(algorithm) and needs_geometry(algorithm, trial)
-            ):
+            if algorithm.needs_geometry or (is_plugin(algorithm) and lacking(algorithm, trial)):
                 raise InputError(f"{algorithm.label} {NOT_ON_TAPS}")
         if self.look.geometry is None:
             look = self.look._replace(steering=taps.on_centre_tap(a, self.count))

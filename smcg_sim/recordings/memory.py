@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from smcg_sim.core.memory import COMPLEX, require
 from smcg_sim.engine.algorithm import Algorithm, Batch
-from smcg_sim.engine.loop import reads_snapshots
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.recordings.applied import WINDOWS
 from smcg_sim.recordings.audio.across_bins import AcrossBins
 from smcg_sim.recordings.band import Band
@@ -34,7 +34,7 @@ def _bytes_needed(band: Band, algorithms: Sequence[Algorithm], samples: int, m: 
     kept = sum(
         min(frames, 2 * (each.history or frames))  # a history is cut when it has doubled
         for each in algorithms
-        if isinstance(each, Batch) and reads_snapshots(each)
+        if isinstance(each, Batch) and needs_of(each).snapshots
     )
     if any(isinstance(each, AcrossBins) and each.adapts for each in algorithms):
         kept += SEGMENT_COPIES * min(frames, SEGMENT)

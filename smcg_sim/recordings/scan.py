@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
+from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError, log
@@ -126,7 +127,7 @@ def scan(
         return _scanned(survey(part), chosen)
 
 
-class FieldOfView(NamedTuple):
+class Directions(NamedTuple):
     """The directions that are scanned."""
 
     azimuth_deg: Real  # (angle,)
@@ -135,30 +136,28 @@ class FieldOfView(NamedTuple):
     is_circular: bool  # whether they cover a full circle
 
 
-def _field_of_view(recording: Recording, elevation: float) -> FieldOfView:
+def _directions(recording: Recording, elevation: float) -> Directions:
     """Return the directions to scan, from the rig's steering table or its geometry."""
     rig, m = recording.rig, recording.channels
     if rig.steering_table:
         table = read_table(Path(rig.steering_table), rig.steering_variable)
         fine = table.refined(STEP_DEG)
         responses = recording.arranged(fine.responses, str(table.path))
-        return FieldOfView(fine.angles, fine.angles, responses, table.is_circular)
+        return Directions(fine.angles, fine.angles, responses, table.is_circular)
     if rig.steering and "array" not in rig.model_fields_set:
         raise InputError(
             "a single steering vector does not describe other directions, so it cannot be "
             "scanned; give --array or --spacing"
         )
-    return _view_of_array(rig.manifold(m), elevation, STEP_DEG)
+    return _directions_of_array(rig.manifold(m), elevation, STEP_DEG)
 
 
-def _view_of_array(manifold: Manifold, elevation: float, step_deg: float) -> FieldOfView:
+def _directions_of_array(manifold: Manifold, elevation: float, step_deg: float) -> Directions:
     """Return the directions that an array can distinguish at one elevation."""
     positions = np.asarray(manifold.positions)
-    # A line cannot distinguish its two sides, so it is scanned over 180° from its axis.
-    _, extents, (axis, _) = np.linalg.svd(positions[:, :2] - positions[0, :2], full_matrices=False)
-    is_circular, along_x = bool(extents[1] > 1e-6 * extents[0]), not np.ptp(positions[:, 1])
-    start = 0 if is_circular or along_x else np.degrees(np.arctan2(axis[1], axis[0])) % 180 - 180
-    azimuths = np.round(start + np.arange(0, 360 if is_circular else 180.01, step_deg), 6)
+    view = FieldOfView(positions)
+    is_circular, along_x = view.line_deg is None, view.line_deg == 0
+    azimuths = np.round(view.azimuths(step_deg), 6)
     doa = np.round(180 - azimuths if along_x else (azimuths + 180) % 360, 6)
     if elevation and np.ptp(positions[:, 2]):
         log.info("With --doa-deg, the elevation of these sources is %g°.", -elevation)
@@ -166,12 +165,12 @@ def _view_of_array(manifold: Manifold, elevation: float, step_deg: float) -> Fie
     if not (is_seen := responses.any(axis=1)).any():
         raise InputError("every element faces away from that elevation; give --elevation-deg")
     is_circular &= bool(is_seen.all())
-    return FieldOfView(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
+    return Directions(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
 
 
 def _scanned(surveyed: Survey, options: Options) -> ScanData:
     recording, live = surveyed.recording, surveyed.live
-    azimuths, doa, manifold, is_circular = _field_of_view(recording, options.elevation_deg)
+    azimuths, doa, manifold, is_circular = _directions(recording, options.elevation_deg)
     manifold = manifold[:, live]
     covariance, mean = _covariance_and_mean(surveyed, manifold)
     if options.subarray or options.forward_backward:
@@ -223,7 +222,9 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> ScanData
             "--forward-backward"
         )
     _check_count(1, m := int(live.sum()))
-    azimuths, doa, _, is_circular = _view_of_array(band.manifold, elevation, WIDEBAND_STEP_DEG)
+    azimuths, doa, _, is_circular = _directions_of_array(
+        band.manifold, elevation, WIDEBAND_STEP_DEG
+    )
 
     def frames() -> Iterator[Complex]:
         analysis = Analysis(band.stft, band.bins)

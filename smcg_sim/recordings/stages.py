@@ -23,7 +23,7 @@ from smcg_sim.engine.loop import is_plugin
 from smcg_sim.engine.protocol import Buffers, Filter, SnapshotBlock, Trace, Vectors
 from smcg_sim.engine.records import Setup
 from smcg_sim.engine.stacked import energy, times
-from smcg_sim.engine.trial import check_needs, verify
+from smcg_sim.engine.trial import lacking, verify
 from smcg_sim.recordings.audio.across_bins import AcrossBins, Bins, output_of
 from smcg_sim.recordings.formats.reader import BLOCK_SAMPLES
 from smcg_sim.recordings.job import Job
@@ -142,7 +142,8 @@ class Bank:
         setup = looks[len(looks) // 2].setup(live, noise_power, 1.0)
         with compile_notice():
             for algorithm in algorithms:  # report any fault before the first snapshot
-                check_needs(algorithm, setup)
+                if error := lacking(algorithm, setup):
+                    raise error
                 verify(algorithm, setup)
 
     def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:

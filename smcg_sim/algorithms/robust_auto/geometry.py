@@ -15,7 +15,14 @@ from smcg_sim.algorithms.robust_auto.subspace import (
     evidence,
     find_signal,
 )
-from smcg_sim.algorithms.sectors import CUBIC, Grid, covariance_of, grid_of, squared_norm, step_for
+from smcg_sim.algorithms.sectors import (
+    CUBIC,
+    Grid,
+    covariance_of,
+    grid_of,
+    squared_norm,
+    view_of,
+)
 from smcg_sim.engine.records import Complex, Data
 from smcg_sim.engine.stacked import (
     FLOOR,
@@ -73,7 +80,7 @@ def from_geometry(R: Eigenbasis, blind: Prior, data: Data, sector_deg: float, ta
     """
     m, taper = data.elements, taper / np.sqrt(np.mean(taper**2, axis=-1, keepdims=True))
     tapers = taper[:, np.newaxis] * taper[..., np.newaxis]
-    grid = grid_of(data, step_for(np.asarray(data.manifold.positions)))
+    grid = grid_of(data, view_of(data.manifold).step_deg)
     F = adjoint(R.vectors / np.sqrt(R.values[:, np.newaxis])) * taper[:, np.newaxis]
     spectrum = Spectrum(grid, np.maximum(grid.scan.power(F), FLOOR))
 

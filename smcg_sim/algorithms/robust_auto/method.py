@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from smcg_sim.algorithms.base import ANY_BOUND
+from smcg_sim.algorithms.music import lattice_memory
 from smcg_sim.algorithms.robust_auto.calibration import self_calibrate
 from smcg_sim.algorithms.robust_auto.channels import Channels, equalise
 from smcg_sim.algorithms.robust_auto.geometry import from_geometry
@@ -21,9 +22,9 @@ from smcg_sim.algorithms.robust_auto.subspace import (
     noise_shrinkage,
 )
 from smcg_sim.algorithms.robust_auto.waveforms import separate
-from smcg_sim.algorithms.sectors import SectorWidth, line_axis, positions_of
+from smcg_sim.algorithms.sectors import SectorWidth, grid_memory, positions_of, view_of
 from smcg_sim.core.numeric import Indices, Real
-from smcg_sim.engine.algorithm import Batch, Bound, is_scheduled
+from smcg_sim.engine.algorithm import Batch, Bound, Footprint, is_scheduled
 from smcg_sim.engine.records import Complex, Data, Setup, Snapshot
 from smcg_sim.engine.stacked import Mask, adjoint, inner, squared, times, total, unit, with_gain
 from smcg_sim.engine.state import State
@@ -61,7 +62,7 @@ def calibratable(R: Eigenbasis, data: Data, leak: Real) -> Iterator[Indices]:
     # The model is one of whole elements, which constraints and dead channels do not leave.
     if data.look_deg is not None and len(positions_of(data.manifold)) == m <= MOST_ELEMENTS:
         is_wanted = is_leaky(R, leak)[:, 0] & (ranks > 1) & (ranks < m - 1)
-        if line_axis(positions_of(data.manifold)):  # other arrays need it to find elevations
+        if view_of(data.manifold).axis:  # other arrays need it to find elevations
             is_wanted &= R.snapshot_count > m + ranks  # or the noise subspace is mostly chance
         for rank in np.unique(ranks[is_wanted]):
             yield np.flatnonzero(is_wanted & (ranks == rank))
@@ -128,6 +129,12 @@ class RobustAuto(Batch):
                 w[run] = separated
         w = with_gain(times(R.vectors, w), times(R.vectors, b), data, self.gain)
         return np.asarray(w * channels.on_data)
+
+    def working_memory(self, setup: Setup) -> Footprint:
+        if setup.look_deg is None:
+            return super().working_memory(setup)
+        grid = grid_memory(setup, view_of(setup.manifold).step_deg, self.sector_deg)
+        return grid.beside(lattice_memory(setup))
 
     def init(self, setup: Setup) -> dict[str, Any]:
         bound = {"exceeded": 0, "bounded": self.bound is not None}

@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
+from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.numeric import Complex, Mask, Real
 from smcg_sim.engine.algorithm import Algorithm
@@ -47,11 +48,8 @@ class Bins:
     @cached_property
     def separation_deg(self) -> Real:
         """The angle between each pair of azimuths. A line cannot tell one from its mirror image."""
-        flat = np.asarray(self.manifold.positions)[self.live, :2]
-        _, extents, axes = np.linalg.svd(flat - flat.mean(axis=0))
-        images = [self.azimuths_deg]
-        if extents[-1] < 0.01 * extents[0]:
-            images.append(2 * np.degrees(np.arctan2(axes[0, 1], axes[0, 0])) - images[0])
+        view = FieldOfView(np.asarray(self.manifold.positions)[self.live], bend=0.01)
+        images = view.images(self.azimuths_deg)
         return abs((np.subtract.outer(self.azimuths_deg, images) + 180) % 360 - 180).min(axis=1)
 
     @cached_property

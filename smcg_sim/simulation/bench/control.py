@@ -17,10 +17,11 @@ from smcg_sim.core.numeric import Complex, Indices
 from smcg_sim.engine.records import Setup
 from smcg_sim.simulation.bench.ranges import changes_in_time
 from smcg_sim.simulation.bench.search import tuning_seed
+from smcg_sim.simulation.study.memory import side_by_side
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource
 from smcg_sim.simulation.study.study import Study
-from smcg_sim.simulation.study.tasks import side_by_side, steady_span
+from smcg_sim.simulation.study.tasks import steady_span
 
 LABEL = "no-data control"
 RUNS, WINDOW = 2000, 16  # the fit's runs, and its snapshots of each run for each cell

@@ -2,25 +2,23 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict
+from typing import TypedDict
 
 import numpy as np
 
-from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.blas import one_blas_thread
-from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.algorithm import Algorithm, Batch, can_skip_solutions, with_schedule
 from smcg_sim.engine.batch import BatchFilter
 from smcg_sim.engine.driver import Driver, block_of
-from smcg_sim.engine.loop import is_trained
-from smcg_sim.engine.records import Setup
+from smcg_sim.engine.needs import needs_of
+from smcg_sim.engine.trial import UNKNOWN, prior_knowledge
 from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.study.executors import holds_the_gil
+from smcg_sim.simulation.study.memory import side_by_side
 from smcg_sim.simulation.study.operations import operations_in
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource, first_snapshots
 from smcg_sim.simulation.study.study import Study
-from smcg_sim.simulation.study.tasks import side_by_side
 
 TIMED_POINTS, MOST_POINTS = 5, 12  # between these, one point of each scene is timed
 TIMED_RUNS = 16
@@ -28,10 +26,6 @@ TIMED_SHARE = 1 / 3  # of the scored runs, at most
 TRIES, FEWER_TRIES = 5, 2  # the fastest counts, as the first fills caches
 LONG_TRY = 0.3  # seconds, beside which filling the caches is negligible
 PROBE_SNAPSHOTS = 100
-WITHHELD: dict[str, dict[str, Any]] = {
-    "noise power": {"noise_power": None},
-    "geometry": {"look_deg": None, "manifold": Manifold()},
-}
 
 
 class Costs(TypedDict):
@@ -120,28 +114,15 @@ def _timed(point: Scenario, source: SnapshotSource) -> tuple[float, int]:
 
 
 def _prior_knowledge(points: Sequence[Scenario]) -> list[str]:
-    """Return what the algorithm uses: it fails, or gives other weights, without that."""
+    """Return what the only algorithm uses in any of these points, besides the steering vector."""
     used = set[str]()
     for point in points:
         algorithm = with_schedule(point.algorithms[0], keep=False)
         setup, snapshots, symbols = first_snapshots(point, PROBE_SNAPSHOTS)
-        setup = setup._replace(solve_at=(len(snapshots),))
-        usual = _outcome(algorithm, setup, snapshots, symbols)
-        for name in WITHHELD.keys() - used:
-            try:
-                without = _outcome(algorithm, setup._replace(**WITHHELD[name]), snapshots, symbols)
-                if not np.array_equal(usual, without, equal_nan=True):
-                    used.add(name)
-            except Exception:  # a plug-in may fail on a None in any way
-                used.add(name)
-    known = [name for name in WITHHELD if name in used]
+        used.update(prior_knowledge(algorithm, setup, block_of(snapshots, symbols)))
+    known = [name for name in UNKNOWN if name in used]
     if vars(algorithm).get(algorithm.source_count_key) is not None:
         known.append("number of sources")
-    if is_trained(algorithm):
+    if needs_of(algorithm).symbols:
         known.append("symbols")
     return known
-
-
-def _outcome(algorithm: Algorithm, setup: Setup, snapshots: Complex, symbols: Complex) -> Complex:
-    ((_, trace),) = Driver([algorithm], [setup]).advance(block_of(snapshots, symbols))
-    return np.append(trace.output, trace.last_weights())

@@ -110,23 +110,24 @@ class Search:
     def trials(self, candidates: list[Candidate], runs: int) -> list[list[Study]]:
         """Return a study of each scene with these candidates, or with parts of them that fit."""
 
-        def with_candidates(scenario: Scenario) -> Scenario:
-            key, seed = repr(scenario.algorithms[self.k]), tuning_seed(scenario)
-            algorithms = [candidate[key] for candidate in candidates]
-            update = {"algorithms": algorithms, "seed": seed, "runs": runs, "metrics": []}
-            return scenario.model_copy(update=update)
+        def fits(part: list[Candidate]) -> bool:
+            if len(part) > self._most_at_once and all(map(_fits, self._trial(part, runs))):
+                self._most_at_once = len(part)
+            return len(part) <= self._most_at_once
 
-        if not candidates:
-            return []
-        trial = [
+        return [self._trial(part, runs) for part in memory.in_parts(candidates, fits)]
+
+    def _trial(self, candidates: list[Candidate], runs: int) -> list[Study]:
+        def with_candidates(scenario: Scenario) -> Scenario:
+            key = repr(scenario.algorithms[self.k])
+            algorithms = [candidate[key] for candidate in candidates]
+            changes = {"algorithms": algorithms, "seed": tuning_seed(scenario), "runs": runs}
+            return scenario.model_copy(update=changes | {"metrics": []})
+
+        return [
             Study(with_candidates(study.scenario), list(map(with_candidates, study.points)))
             for study in self.studies
         ]
-        if len(candidates) <= self._most_at_once or all(map(_fits, trial)):
-            self._most_at_once = max(self._most_at_once, len(candidates))
-            return [trial]
-        half = len(candidates) // 2
-        return self.trials(candidates[:half], runs) + self.trials(candidates[half:], runs)
 
     def best(self) -> Best:
         """Return the outcome, after the last round."""

@@ -7,13 +7,14 @@ import numpy as np
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.fingerprint import once_for_each
+from smcg_sim.core.memory import require
 from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.core.usercode import at_function, is_built_in
 from smcg_sim.engine.algorithm import with_schedule
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.engine.driver import block_of
 from smcg_sim.engine.loop import is_plugin
-from smcg_sim.engine.trial import SNAPSHOTS, needs_geometry, verify
+from smcg_sim.engine.trial import SNAPSHOTS, lacking, verify
 from smcg_sim.simulation.scene import streams
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.settings import SceneSettings
@@ -38,7 +39,7 @@ def try_plugins(point: Scenario) -> None:
         block = block_of(snapshots, symbols)._replace(first_run=0)
         for algorithm in plugins:
             tried = with_schedule(algorithm, keep=False)  # the trial sets the schedule
-            if not point.gives_geometry and needs_geometry(tried, setup):
+            if not point.gives_geometry and lacking(tried, setup):
                 raise InputError(point.refusal_of(algorithm))
             verify(tried, setup, block)
 
@@ -54,8 +55,8 @@ def check_run(point: Scenario) -> Real:
     if not algorithms:
         return np.zeros((0, 0))
     single = point.model_copy(update={"algorithms": algorithms, "runs": 1})
-    needed = memory.of_study([single], resumed=False).peak(1)
-    memory.require(needed, "one run of this study", "Report fewer snapshots with `report_at`")
+    needed = memory.estimate([single]).peak(1)
+    require(needed, "one run of this study", "Report fewer snapshots with `report_at`")
     with compile_notice(), one_blas_thread:
         (traces,) = simulate(single, range(1)).sums
     starts = np.arange(0, point.reported, -(-point.reported // STRETCHES))

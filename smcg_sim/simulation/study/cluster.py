@@ -13,7 +13,7 @@ from smcg_sim.core.numeric import Real
 from smcg_sim.simulation.study.executors import Pool
 from smcg_sim.simulation.study.remote import TaskPacker, check_alike, installation, run_task
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.tasks import RunSums
+from smcg_sim.simulation.study.sums import RunSums
 
 TIMEOUT = 10  # seconds to connect
 SILENCE = 15.0  # seconds, after which a scheduler or its workers count as lost

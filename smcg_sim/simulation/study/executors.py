@@ -15,11 +15,13 @@ import loky
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError, RunError, log
 from smcg_sim.core.numeric import Real
+from smcg_sim.core.plugins import code_of
 from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.engine.loop import is_compiled, is_plugin
-from smcg_sim.simulation.study.remote import OtherPlugin, TaskPacker, plugin_state, run_task
+from smcg_sim.simulation.study.remote import OtherPlugin, TaskPacker, run_task
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.tasks import RunSums, simulate
+from smcg_sim.simulation.study.sums import RunSums
+from smcg_sim.simulation.study.tasks import simulate
 
 WORTHWHILE = 3.0  # seconds of work, from which starting processes saves time
 KEPT_FOR = 60.0  # seconds without work, after which the processes end
@@ -114,7 +116,7 @@ class Processes(Threads):
             self._start(workers, point)
 
     def _start(self, workers: int, point: Scenario) -> None:
-        before = plugin_state(point)
+        before = code_of(point.parts()).digest
         try:
             task = self._packer.pack(point)  # this makes the check run, which runs the plug-ins
         except InputError as error:

@@ -12,13 +12,13 @@ import numpy as np
 from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.core.files import DeferringFile, as_path, check_writable, exclusive, replacing
+from smcg_sim.core.memory import require
 from smcg_sim.core.numeric import Complex, Real, decibels
 from smcg_sim.core.reads import watched
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS
 from smcg_sim.simulation.scene.sinr import optimal_weights
-from smcg_sim.simulation.study import memory
 from smcg_sim.simulation.study.check_run import try_plugins
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource
@@ -84,7 +84,7 @@ def export(
         )
     held = point.runs if output is None else _batch_runs(point)
     advice = "Give an output file" if output is None else "Export fewer snapshots"
-    memory.require(3 * 16 * held * _values_per_run(point), "this training set", advice)
+    require(3 * 16 * held * _values_per_run(point), "this training set", advice)
     with compile_notice():
         try_plugins(point)
         if output is not None:

@@ -15,9 +15,10 @@ from smcg_sim.core.numeric import Real
 from smcg_sim.engine.loop import is_plugin
 from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.study import memory
+from smcg_sim.simulation.study.memory import task_runs
 from smcg_sim.simulation.study.resume import Job, Progress, progress_bar
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.tasks import OPTIMA, TERMS, RunSums, task_runs
+from smcg_sim.simulation.study.sums import OPTIMA, TERMS, RunSums
 
 
 def joined(points: Sequence[Scenario]) -> Scenario:
@@ -40,16 +41,9 @@ def groups_of(jobs: list[Job]) -> list[Group]:
     A plug-in algorithm runs alone, as its last bits may depend on the size of its tasks.
     """
     alone = [job for job in jobs if any(map(is_plugin, job.study.scenario.algorithms))]
-    return [Group([job]) for job in alone] + _fitting([job for job in jobs if job not in alone])
-
-
-def _fitting(jobs: list[Job]) -> list[Group]:
-    if not jobs:
-        return []
-    group, half = Group(jobs), len(jobs) // 2
-    if not half or memory.fits_easily(group.points):
-        return [group]
-    return _fitting(jobs[:half]) + _fitting(jobs[half:])
+    others = [job for job in jobs if job not in alone]
+    parts = memory.in_parts(others, lambda part: memory.fits_easily(Group(part).points))
+    return [Group([job]) for job in alone] + list(map(Group, parts))
 
 
 class Task(NamedTuple):

@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 import numpy as np
 
+from smcg_sim.core.memory import free_memory
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.engine.compiler.kernel import before_compiling
 from smcg_sim.engine.driver import block_of, start
@@ -31,11 +32,7 @@ def helped(algorithms: Sequence[Algorithm], elements: int, workers: int) -> Iter
     built_in = [each for each in algorithms if not (is_plugin(each) or schedule_of(each, SETUP))]
 
     def begin() -> None:
-        if (
-            workers > 1
-            and len(set(map(type, built_in))) > 1
-            and memory.free_memory() > 4 * memory.PROCESS
-        ):
+        if workers > 1 and len(set(map(type, built_in))) > 1 and free_memory() > 4 * memory.PROCESS:
             with suppress(OSError):
                 _begin(ending, pickle.dumps((built_in, elements <= MAX_LANE_ELEMENTS)))
 

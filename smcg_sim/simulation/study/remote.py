@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError, RunError
-from smcg_sim.core.fingerprint import Fingerprint
 from smcg_sim.core.hdf5 import software_versions
 from smcg_sim.core.numeric import Real
-from smcg_sim.core.usercode import is_built_in
+from smcg_sim.core.plugins import code_of
 from smcg_sim.simulation.study.check_run import agree, check_run
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.study import code_digest
-from smcg_sim.simulation.study.tasks import RunSums, simulate
+from smcg_sim.simulation.study.sums import RunSums
+from smcg_sim.simulation.study.tasks import simulate
 
 
 @cache
@@ -39,13 +39,6 @@ def check_alike(worker: str, theirs: object, ours: dict[str, str]) -> None:
         )
 
 
-def plugin_state(point: Scenario) -> str:
-    """Return a digest of the code and values that the plug-ins refer to now."""
-    parts = point.parts()
-    kinds = [kind for kind in dict.fromkeys(map(type, parts)) if not is_built_in(kind)]
-    return Fingerprint(kinds, *(kind.__module__ for kind in kinds)).digest
-
-
 class OtherPlugin(RunError):
     """A worker's plug-ins are not the sender's, so it has computed no run."""
 
@@ -54,7 +47,7 @@ class Task(NamedTuple):
     """What a worker is sent. The points include a plug-in's code, unless it can be imported."""
 
     points: bytes  # pickled: the point to simulate, and the point for the check run
-    plugins: str  # the sender's `plugin_state`
+    plugins: str  # the digest of the sender's plug-ins
     check: Real  # the sender's figures for the check run
     check_id: str  # a worker repeats the check run when this changes
     sender: dict[str, str]
@@ -90,7 +83,7 @@ class TaskPacker:
                     f"a plug-in cannot be sent to the workers ({error}); make that object inside "
                     "the method that uses it"
                 ) from None
-            task = Task(points, plugin_state(point), check, check_id, installation())
+            task = Task(points, code_of(point.parts()).digest, check, check_id, installation())
             latest = self._latest = point, task
         return latest[1]
 
@@ -117,10 +110,10 @@ def run_task(task: Task, runs: range, sums: Real | None) -> Reply:
         _passed.append(task.check_id)
     with one_blas_thread:
         done = simulate(point, runs, sums)
-    return Reply(done, worker, installation(), arrived != plugin_state(point))
+    return Reply(done, worker, installation(), arrived != code_of(point.parts()).digest)
 
 
 @lru_cache(maxsize=1)  # only one, as unpickling a class again modifies the earlier copy
 def _unpack(content: bytes, check_id: str) -> tuple[Scenario, Scenario, str]:
     point, sample = pickle.loads(content)
-    return point, sample, plugin_state(point)
+    return point, sample, code_of(point.parts()).digest

@@ -10,6 +10,7 @@ import numpy as np
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.memory import COMPLEX, require
 from smcg_sim.core.numeric import Real, decibels
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.simulation.results.replayed import ReplayData
@@ -18,6 +19,7 @@ from smcg_sim.simulation.results.store import load
 from smcg_sim.simulation.study import memory
 from smcg_sim.simulation.study.measures import sinr_of_runs
 from smcg_sim.simulation.study.runner import verify_plugins
+from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
 from smcg_sim.simulation.study.tasks import steady_span
@@ -52,8 +54,8 @@ def replay(
             f"a replay holds at most {MAX_WEIGHTS:,} weights; run the scenario again with fewer "
             "snapshots or algorithms, and replay that"
         )
-    memory.require(
-        memory.of_replay(point),
+    require(
+        memory.COMPILER + 2 * COMPLEX * _size(point),  # twice, as its file is made in memory
         "this replay",
         "Run the scenario with fewer snapshots or algorithms",
     )
@@ -89,6 +91,14 @@ def replay(
         changed=[result.algorithm[k] for k in changed],
         _scene=scene,
     )
+
+
+def _size(point: Scenario) -> int:
+    """Return how many values a replay holds."""
+    m, algorithms = point.entries * point.subbands, len(point.algorithms)
+    weights = algorithms * m * (2 if point.constraints or point.taps > 1 else 1)
+    angles = 2 * (1 + sum(group.count for group in point.interferers))
+    return point.snapshots * (weights + m + 3 * algorithms * point.subbands + angles)
 
 
 def _require_plugins(result: ResultData) -> None:

@@ -22,8 +22,8 @@ from smcg_sim.core.files import beside, moved_aside, raise_unless_damage, remove
 from smcg_sim.core.reads import earlier_work
 from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.results.store import documents_of, load, save
-from smcg_sim.simulation.study.accumulator import PER_RUN, Accumulator, accumulators_of
 from smcg_sim.simulation.study.study import Study
+from smcg_sim.simulation.study.sums import PER_RUN, Accumulator, accumulators_of
 
 INTERVAL, LONGEST_INTERVAL = 1.0, 30.0  # seconds between saves
 SHARE = 0.03  # the fraction of the time that saving may take, within those intervals

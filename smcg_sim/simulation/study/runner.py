@@ -33,11 +33,11 @@ from smcg_sim.simulation.study.executors import (
     python_seconds,
 )
 from smcg_sim.simulation.study.groups import Group, Running, Task, groups_of
+from smcg_sim.simulation.study.memory import task_runs
 from smcg_sim.simulation.study.precompile import helped
 from smcg_sim.simulation.study.resume import Job
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.study import ScenarioLike, Study
-from smcg_sim.simulation.study.tasks import task_runs
 
 MAX_WORKERS = 100_000
 TICK = 0.1  # seconds between checks of the pool and the checkpoint, while waiting for a task
@@ -183,7 +183,7 @@ class Runner:
 
         with ExitStack() as begun:
             try:
-                for _ in _execute(pool, plan.in_flight, tasks()):
+                for _ in _execute(pool, memory.in_flight(plan.workers, remote), tasks()):
                     pool.watch()
                     while waiting and waiting[0].is_finished:
                         yield from waiting.popleft().finish(pool.provenance())

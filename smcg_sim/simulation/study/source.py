@@ -11,7 +11,8 @@ from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.engine.driver import Driver, start
 from smcg_sim.engine.lanes import LanesFilter, always_updates
-from smcg_sim.engine.loop import is_compiled, is_plugin, may_read_symbols
+from smcg_sim.engine.loop import is_compiled, is_plugin
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.protocol import Buffers, Filter
 from smcg_sim.engine.records import Setup
 from smcg_sim.engine.scheduled import ScheduledFilter, SharedSums, schedule_of
@@ -45,7 +46,7 @@ class SnapshotSource:
         algorithms = self.scenario.algorithms
         is_vectorized = any(isinstance(each, Batch) and each.vectorized for each in algorithms)
         demand = (VECTORIZED if is_vectorized else Demand())._replace(
-            symbols=any(map(may_read_symbols, algorithms)),
+            symbols=any(needs_of(each).symbols is not False for each in algorithms),
             # A task stops only between chunks, and plain Python is slow.
             doubles=CHUNK_DOUBLES if all(map(is_compiled, algorithms)) else CHUNK_DOUBLES // 8,
         )

@@ -17,14 +17,14 @@ from smcg_sim.core.documents import Document, details, strictly, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.fingerprint import digest, source_digest
 from smcg_sim.core.paths import Draft, Location, as_list, spell
-from smcg_sim.core.plugins import plugins_among
+from smcg_sim.core.plugins import PluginRecord, plugins_among
 from smcg_sim.engine.algorithm import Periodic
 from smcg_sim.simulation.results.result import ResultData
 from smcg_sim.simulation.results.store import load
-from smcg_sim.simulation.study.accumulator import Accumulator, arrays_of
 from smcg_sim.simulation.study.check_run import check_run, rounded, try_plugins
 from smcg_sim.simulation.study.plugin_files import PluginFiles, named_by
 from smcg_sim.simulation.study.scenario import Scenario
+from smcg_sim.simulation.study.sums import Accumulator, arrays_of
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario | ResultData
 
@@ -69,7 +69,7 @@ class Study:
         return len(self.points) * self.scenario.runs
 
     @cached_property
-    def plugins(self) -> list[dict[str, Any]]:
+    def plugins(self) -> list[PluginRecord]:
         return plugins_among(self.scenario.parts())
 
     @cached_property

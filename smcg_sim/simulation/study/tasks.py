@@ -1,9 +1,7 @@
 """Blocks of runs: the unit of work, wherever it executes."""
 
-import math
 import threading
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,79 +10,19 @@ from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import decibels
 from smcg_sim.core.reads import watched
 from smcg_sim.core.usercode import is_built_in
-from smcg_sim.engine.algorithm import Batch
-from smcg_sim.engine.loop import is_compiled, reads_snapshots
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.protocol import Buffers
 from smcg_sim.simulation.results.statistics import last_tenth
 from smcg_sim.simulation.scene.scene import scenes_in
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS, add_along, add_by_block, add_terms
-from smcg_sim.simulation.study.grids import grid_sizes
 from smcg_sim.simulation.study.measures import first_failures, means_of_runs, measures, sinr_of_runs
+from smcg_sim.simulation.study.memory import side_by_side
 from smcg_sim.simulation.study.plugin_files import data_files
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource, driver_for
-
-TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ. Metrics follow.
-OPTIMA = 2  # the last rows of the sums: the best SINR, and the best under the constraints
-SMALL_ARRAY = 128  # up to this size a task's runs go side by side and share their setting-up
-TASK_SNAPSHOTS = 32_000  # of one run from each block: enough to hide a task's setting-up
-MAX_KEPT_SAMPLES = 2**22  # of kept snapshots and scan grids, over the runs that go side by side
-
+from smcg_sim.simulation.study.sums import OPTIMA, TERMS, RunSums, empty_blocks
 
 _own = threading.local()  # a worker keeps its buffers, as fresh pages are slow to touch
-
-
-class RunSums(NamedTuple):
-    sums: NDArray[np.float64]  # (block, row, snapshot): each algorithm's rows, then two optima
-    sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
-    updates: NDArray[np.int64]
-    failed_at: NDArray[np.int64]
-    files: Sequence[str] = ()  # that plug-ins have read
-
-    @property
-    def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
-        return self.sinr_db, self.updates, self.failed_at
-
-
-def task_runs(scenario: Scenario, share: float = math.inf) -> int:
-    """Whole blocks: enough to hide their setting-up, and if it can be, at most `share` runs."""
-    m, sources = scenario.entries, scenario.ray_count() - 1
-    batch = [method for method in scenario.algorithms if isinstance(method, Batch)]
-    slow = not all(map(is_compiled, scenario.algorithms)) or not all(
-        method.vectorized for method in batch
-    )
-    if slow:
-        return BLOCK_RUNS
-    weight = (
-        max(m / 32, sources / 32, 1) ** 2 * scenario.subbands
-    )  # of a run, in time and in memory
-    blocks = max(int(min(TASK_SNAPSHOTS // scenario.snapshots, 64) / weight), 1)
-    if not all(map(is_built_in, batch)):  # its last bits may depend on the company that a run has
-        return BLOCK_RUNS * min(blocks, 8)
-    least = 8 if batch else blocks // 4  # smaller tasks would cost more than a worker gains
-    return BLOCK_RUNS * max(int(min(blocks, max(share / BLOCK_RUNS, least))), 1)
-
-
-def side_by_side(scenario: Scenario) -> int:
-    """How many runs hold their states at once."""
-    m, bands = scenario.entries, scenario.subbands
-    kept = sum(
-        min(method.history or scenario.snapshots, scenario.snapshots) * m
-        for method in scenario.algorithms
-        if isinstance(method, Batch) and reads_snapshots(method)
-    )
-    kept += scenario.kept_samples() + grid_sizes(scenario).per_run
-    if bands > 1:  # then the states and the sources count too
-        kept = bands * (kept + m * (m + scenario.ray_count()))
-    runs = max(MAX_KEPT_SAMPLES // max(kept, 1), 1) if m <= SMALL_ARRAY else 1
-    return runs - runs % BLOCK_RUNS or runs  # whole blocks fill the lanes
-
-
-def empty_blocks(scenario: Scenario, blocks: int, runs: int) -> RunSums:
-    count, rows = len(scenario.algorithms), TERMS + len(scenario.metrics)
-    sums = np.zeros((blocks, rows * count + OPTIMA, scenario.reported))
-    updates, failed_at = np.zeros((2, count, runs), np.int64)
-    return RunSums(sums, np.zeros((count, runs)), updates, failed_at)
 
 
 def steady_span(scenario: Scenario) -> slice:
@@ -104,14 +42,14 @@ def simulate(
     A failed run adds nothing from its failure on.
     """
     while True:
-        keeping = list(map(reads_snapshots, scenario.algorithms))
+        keeping = [needs_of(each).snapshots for each in scenario.algorithms]
         try:
             with watched() as opened:
                 blocks = _simulate(scenario, runs, sums_so_far, stop)
             has_plugins = not all(map(is_built_in, scenario.parts()))
             return blocks._replace(files=data_files(opened) if has_plugins else ())
         except InputError:  # begin again if a method has asked for snapshots that were not kept
-            if keeping == list(map(reads_snapshots, scenario.algorithms)):
+            if keeping == [needs_of(each).snapshots for each in scenario.algorithms]:
                 raise
 
 

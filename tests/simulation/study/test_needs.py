@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from smcg_sim import Beamformer, InputError, beamform, register, run
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.engine import solver
-from smcg_sim.engine.loop import is_trained, may_read_symbols, reads_snapshots
+from smcg_sim.engine.needs import needs_of
 from smcg_sim.plugin import Algorithm, Batch, Field, conj, norm2, project
 from smcg_sim.simulation.bench.ranges import changes_in_time
 from smcg_sim.simulation.reports.views import summary_notes
@@ -39,7 +39,7 @@ def test_a_field_called_symbol_is_no_training(is_compiled):
     snapshots, a = received(4, 100)
     expected = beamform(snapshots, a, {"type": "sg", "step": 1e-4}).weights
     assert_allclose(beamform(snapshots, a, "deciding").weights, expected, atol=1e-12)
-    assert not is_trained(Deciding()) and may_read_symbols(Deciding()) != is_compiled
+    assert needs_of(Deciding()).symbols is (False if is_compiled else None)
 
 
 def by_name(x):
@@ -64,7 +64,7 @@ def test_symbols_that_are_first_read_after_the_trial(is_compiled, sent):
 
     with pytest.raises(InputError, match=r"late reads x\.symbol, and a recording has no symbols"):
         beamform(*received(4, 200), "late")
-    assert is_trained(Late())
+    assert needs_of(Late()).symbols
     desired = {"snr_db": 60, "pointing_error_deg": 20}
     result = run(scene(["late"], count=0, desired=desired, metrics=["mse"]))
     assert result.mse_db[0, 99] > -3 and result.mse_db[0, -1] < -40
@@ -136,7 +136,7 @@ def test_snapshots_are_kept_for_a_reader_and_not_for_a_name():
     reading = from_snapshots(2)
     run(scene(["naming"], runs=2))
     verify_plugins(Study.of(scene(["reading"], report_at=[200])))
-    assert reads_snapshots(reading()) and not reads_snapshots(Naming())
+    assert needs_of(reading()).snapshots and not needs_of(Naming()).snapshots
 
 
 def test_a_missing_noise_power_is_found_whatever_the_error_says():

@@ -1,6 +1,6 @@
-"""Adds up the finished runs of one sweep point, in a fixed order."""
+"""The sums over runs: what a task gives, and how tasks are added in a fixed order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -12,10 +12,34 @@ from smcg_sim.simulation.results.statistics import interval
 from smcg_sim.simulation.scene.scene import scenes_in
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.tasks import TERMS, RunSums, empty_blocks
 
 PER_RUN = ("run_sinr_db", "run_updates", "run_failed_at")
 STRETCH = 2**19  # how many sums are converted to traces at a time
+TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ. Metrics follow.
+OPTIMA = 2  # the last rows of the sums: the best SINR, and the best under the constraints
+
+
+class RunSums(NamedTuple):
+    sums: NDArray[np.float64]  # (block, row, snapshot): each algorithm's rows, then two optima
+    sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
+    updates: NDArray[np.int64]
+    failed_at: NDArray[np.int64]
+    files: Sequence[str] = ()  # that plug-ins have read
+
+    @property
+    def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+        return self.sinr_db, self.updates, self.failed_at
+
+
+def row_count(scenario: Scenario) -> int:
+    return (TERMS + len(scenario.metrics)) * len(scenario.algorithms) + OPTIMA
+
+
+def empty_blocks(scenario: Scenario, blocks: int, runs: int) -> RunSums:
+    count = len(scenario.algorithms)
+    sums = np.zeros((blocks, row_count(scenario), scenario.reported))
+    updates, failed_at = np.zeros((2, count, runs), np.int64)
+    return RunSums(sums, np.zeros((count, runs)), updates, failed_at)
 
 
 class Accumulator(NamedTuple):
