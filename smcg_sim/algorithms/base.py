@@ -65,8 +65,8 @@ class Loadable(Algorithm):
             return None
         if setup.noise_power is None:
             raise InputError(
-                "initial_loading needs the noise power per element: give it (noise_power in "
-                "Python, --noise-power in a command), or use loading"
+                "initial_loading needs the noise power per element: give `noise_power`, or use "
+                "loading"
             )
         return self.initial_loading * setup.noise_power
 

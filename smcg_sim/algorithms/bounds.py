@@ -42,8 +42,8 @@ class ParameterBound(Bound):
     def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
         if setup.noise_power is None:
             raise InputError(
-                f"the {self.type} bound needs the noise power per element: give it "
-                "(noise_power in Python, --noise-power in a command), or use the rate bound"
+                f"the {self.type} bound needs the noise power per element: give `noise_power`, "
+                "or use the rate bound"
             )
         scaled_noise = self.scale * setup.noise_power
         level = np.sqrt(scaled_noise * norm2(w))

@@ -54,8 +54,7 @@ class Manifold:
         if self.positions is None:
             raise InputError(
                 "this algorithm needs the array's geometry and the look direction, and has only a "
-                "steering vector; give array and azimuth_deg in Python, or --array and the "
-                "direction in a command"
+                "steering vector; give `array` and `azimuth_deg`"
             )
         doa, elevation, distance, _ = np.broadcast_arrays(doa_deg, elevation_deg, range, frequency)
         wave = Wave(doa, elevation, distance, np.asarray(is_desired), frequency, self.positions)

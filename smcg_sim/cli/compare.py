@@ -83,7 +83,7 @@ def tune(
 )
 @click.option(
     "--algorithm",
-    "names",
+    "algorithms",
     multiple=True,
     metavar="NAME",
     help="Rank only this algorithm and your plug-ins. Repeat the option for several. It may be "
@@ -97,7 +97,7 @@ def tune(
 def bench(
     suite: str | None,
     output: Path | None,
-    names: tuple[str, ...],
+    algorithms: tuple[str, ...],
     workers: int | None,
     scheduler: str | None,
     **more: Any,
@@ -115,7 +115,7 @@ def bench(
     from smcg_sim.simulation.study.cluster import connected
 
     output = output or Path("results", suites.scenarios_of(suite)[0])
-    more["algorithms"] = _entrants(names) if names else None
+    more["algorithms"] = _entrants(algorithms) if algorithms else None
     with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
         more |= {"workers": workers or slots, "executor": executor}
         options.echo(suites.bench(suite, output, progress=True, **more).table)

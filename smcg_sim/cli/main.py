@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from smcg_sim import __version__
+from smcg_sim.cli.command import with_options
 from smcg_sim.cli.compare import bench, paper, tune
 from smcg_sim.cli.init import init
 from smcg_sim.cli.recordings import apply, scan
@@ -26,11 +27,20 @@ from smcg_sim.core.reads import watched
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
+def _for_command(message: str, context: click.Context) -> str:
+    return with_options(message, main.commands[str(context.invoked_subcommand)])
+
+
 class Notices(logging.Handler):
+    def __init__(self, context: click.Context) -> None:
+        super().__init__()
+        self.context = context
+
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
-        tqdm.write(record.getMessage(), file=sys.stderr)  # above the bar, if there is one
+        text = _for_command(record.getMessage(), self.context)
+        tqdm.write(text, file=sys.stderr)  # above the bar, if there is one
         sys.stderr.flush()
 
 
@@ -46,7 +56,7 @@ class Commands(click.Group):
             with watched():
                 return super().invoke(context)
         except (InputError, RunError) as error:
-            click.echo(str(error), err=True)
+            click.echo(_for_command(str(error), context), err=True)
             context.exit(BAD_INPUT if isinstance(error, InputError) else FAILED)
         except MemoryError:
             click.echo("Out of memory. Use fewer --workers, or a smaller study.", err=True)
@@ -96,7 +106,7 @@ def main() -> None:
     # Importing Numba makes many objects and no garbage, and searching them slows a small run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    log.handlers, log.propagate = [Notices()], False
+    log.handlers, log.propagate = [Notices(click.get_current_context())], False
     log.setLevel(logging.INFO)
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -112,19 +122,5 @@ def main() -> None:
     os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
 
 
-for _command in (
-    apply,
-    bench,
-    export,
-    init,
-    ops,
-    paper,
-    plot,
-    replay,
-    run,
-    scan,
-    schema,
-    show,
-    tune,
-):
+for _command in run, ops, replay, export, schema, show, plot, tune, bench, paper, apply, scan, init:
     main.add_command(_command)

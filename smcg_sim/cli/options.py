@@ -2,14 +2,13 @@
 
 import glob
 import os
-import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from smcg_sim.core.errors import InputError, log
+from smcg_sim.core.errors import log
 
 if TYPE_CHECKING:
     from smcg_sim.figures.tables import Table
@@ -63,47 +62,6 @@ def _overrides(
     return parse_overrides(assignments)
 
 
-def _point(
-    context: click.Context, option: click.Parameter, assignments: Sequence[str]
-) -> dict[str, float]:
-    try:
-        return {
-            name.strip(): float(value)
-            for name, _, value in (text.partition("=") for text in assignments)
-        }
-    except ValueError:
-        raise InputError(
-            "--at takes a sweep axis and one of its values, as in --at snr_db=10"
-        ) from None
-
-
-def _styles(
-    context: click.Context, option: click.Parameter, assignments: Sequence[str]
-) -> dict[str, Any]:
-    styles = {}
-    for text in assignments:
-        if not (match := re.fullmatch(r"(.+?)=\s*(\{.*\})\s*", text, re.DOTALL)):
-            raise InputError("--restyle takes a label and a style, as in 'rls={color: navy}'")
-        from smcg_sim.core.documents import parse_value
-
-        styles[match[1].strip()] = parse_value(match[2], f"--restyle {text}")
-    return styles
-
-
-def _limits(
-    context: click.Context, option: click.Parameter, text: str | None
-) -> list[float | None] | None:
-    if text is None:
-        return None
-    try:
-        low, high = (float(end) if end.strip() else None for end in re.split("[,:]", text))
-    except ValueError:
-        raise InputError(
-            f"--{option.name} takes two ends with a comma between them, as in --{option.name} -5,20"
-        ) from None
-    return [low, high]
-
-
 plugin = click.option(
     "--plugin",
     type=PATH,
@@ -138,45 +96,6 @@ form = click.option(
     default="table",
     show_default=True,
 )
-at = click.option(
-    "--at", multiple=True, callback=_point, metavar="AXIS=VALUE", help="Fix an axis of the sweep."
-)
-only = click.option(
-    "--only", multiple=True, metavar="LABEL", help="Show this algorithm. Repeat it for several."
-)
-broadside = click.option(
-    "--broadside", is_flag=True, help="Show angles from broadside: 90° minus the azimuth."
-)
-restyle = click.option(
-    "--restyle",
-    multiple=True,
-    callback=_styles,
-    metavar="LABEL=STYLE",
-    help="Change how an algorithm is drawn, as in 'rls={color: navy, label: RLS}'.",
-)
-PLACES = "right, below, none, best, upper-left, upper-right, lower-left or lower-right."
-
-
-def layout(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the options of every figure, which are the fields of `report.options.Layout`."""
-    ends: Any = {"metavar": "LOW,HIGH", "callback": _limits}
-    for option in reversed(
-        [
-            click.option("--width", metavar="MM", help="The exact width: 88 for an IEEE column."),
-            click.option("--height", metavar="MM", help="[default: what the legend needs]"),
-            click.option("--title", metavar="TEXT", help="The title. It may hold $mathematics$."),
-            click.option("--xlabel", metavar="TEXT"),
-            click.option("--ylabel", metavar="TEXT"),
-            click.option("--xlim", help="The x axis' limits. Either may be empty.", **ends),
-            click.option("--ylim", help="The y axis' limits.", **ends),
-            click.option("--logx/--no-logx", default=None, help="A logarithmic x axis."),
-            click.option("--logy/--no-logy", default=None, help="A logarithmic y axis."),
-            click.option("--legend", metavar="PLACE", help=PLACES),
-            click.option("--style", metavar="FILE", help="A matplotlib style file, or its name."),
-        ]
-    ):
-        command = option(command)
-    return command
 
 
 def echo(table: "Table", form: str = "table") -> None:

@@ -2,58 +2,47 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from smcg_sim.cli import options
+from smcg_sim.cli.command import Command
 from smcg_sim.core.errors import InputError
 
+if TYPE_CHECKING:
+    from smcg_sim.core.settings import Settings
 
-@click.command()
+
+def _table_options() -> list[type["Settings"]]:
+    from smcg_sim.simulation.reports.summaries import TableOptions
+
+    return [TableOptions]
+
+
+def _plot_options() -> list[type["Settings"]]:
+    from smcg_sim.figures.options import PlotOptions
+
+    return [PlotOptions]
+
+
+@click.command(cls=Command, settings=_table_options)
 @click.argument("result", type=options.PATH)
 @options.form
-@click.option(
-    "--percentiles",
-    metavar="LEVELS",
-    help="Add percentiles of the runs' steady-state SINR, as in 5,50,95.",
-)
-@click.option(
-    "--against", metavar="LABEL", help="Add each algorithm's paired difference from this one."
-)
-@click.option(
-    "--across",
-    metavar="AXIS",
-    help="Make a column for each value of this sweep axis, or of `snapshot`, and mark the best in "
-    "each column.",
-)
-@click.option(
-    "--view",
-    metavar="NAME",
-    help="What --across shows: sinr, updates, bound or a metric's name.  [default: sinr]",
-)
-@options.at
-@options.only
-def show(result: Path, form: str, percentiles: str | None, **given: Any) -> None:
+def show(result: Path, form: str, **given: Any) -> None:
     """Print the summary of a result."""
     from smcg_sim.recordings import applied
     from smcg_sim.recordings.tables import applied_table
     from smcg_sim.simulation.reports.summaries import table
     from smcg_sim.simulation.results import store
 
-    try:
-        levels = [float(level) for level in (percentiles or "").replace(",", " ").split()]
-    except ValueError:
-        raise InputError(
-            "--percentiles takes numbers with commas between them, as in 5,50,95"
-        ) from None
-    if applied.is_applied(result) and not (levels or any(given.values())):
+    if applied.is_applied(result) and not any(given.values()):
         options.echo(applied_table(applied.load(result)), form)
     else:
-        options.echo(table(store.load(result), percentiles=levels, **given), form)
+        options.echo(table(store.load(result), **given), form)
 
 
-@click.command()
+@click.command(cls=Command, settings=_plot_options)
 @options.files("results", "RESULT...")
 @click.option(
     "-o",
@@ -64,20 +53,6 @@ def show(result: Path, form: str, percentiles: str | None, **given: Any) -> None
     metavar="FILE",
     help="A .png, .pdf or .svg file, or .csv for the numbers.  [default: a .png beside the result]",
 )
-@click.option(
-    "--view",
-    metavar="NAME",
-    help="What to draw: sinr, updates, bound, mse, ber, cost, distribution, or a metric's name.  "
-    "[default: sinr]",
-)
-@options.at
-@options.only
-@options.layout
-@click.option("--bands/--no-bands", default=True, help="Draw the 95% confidence intervals.")
-@click.option("--optimum/--no-optimum", default=True, help="Draw the optimum SINR.")
-@click.option("--rates/--no-rates", default=True, help="Give the update rates in the legend.")
-@options.broadside
-@options.restyle
 @options.plugin
 def plot(results: tuple[Path, ...], outputs: tuple[Path, ...], **given: Any) -> None:
     """Draw a result, or several in one figure.

@@ -3,11 +3,15 @@
 import json
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from smcg_sim.cli import options
+from smcg_sim.cli.command import Command
+
+if TYPE_CHECKING:
+    from smcg_sim.core.settings import Settings
 
 
 @click.command()
@@ -74,7 +78,13 @@ def ops(
     options.echo(operations(scenario, overrides=overrides, workers=workers, progress=True), form)
 
 
-@click.command()
+def _pattern_options() -> list[type["Settings"]]:
+    from smcg_sim.figures.options import PatternOptions
+
+    return [PatternOptions]
+
+
+@click.command(cls=Command, settings=_pattern_options)
 @click.argument("result", type=options.PATH)
 @click.option(
     "--run",
@@ -88,14 +98,6 @@ def ops(
     metavar="LABEL",
     help="The algorithm whose steady-state SINR ranks the runs.  [default: the first]",
 )
-@options.at
-@click.option(
-    "--snapshot",
-    type=int,
-    metavar="N",
-    help="The snapshot to show, counted from 1.  [default: the last]",
-)
-@options.only
 @click.option(
     "-o",
     "--output",
@@ -105,23 +107,18 @@ def ops(
     metavar="FILE",
     help="A .png, .pdf, .svg or .csv file for the beampattern, or .h5 for all the data.",
 )
-@options.layout
-@options.broadside
-@options.restyle
 @options.plugin
 def replay(
     result: Path,
     run: Any,
     algorithm: str | None,
-    at: dict[str, float],
-    snapshot: int | None,
     outputs: tuple[Path, ...],
     **layout: Any,
 ) -> None:
     """Repeat one run of a result, to see its angles, snapshots, weights and beampattern."""
     from smcg_sim.core.files import check_writable
     from smcg_sim.figures import drawing
-    from smcg_sim.figures.options import AlgorithmLayout
+    from smcg_sim.figures.options import PatternOptions
     from smcg_sim.simulation.reports.replay import plot_replay
     from smcg_sim.simulation.reports.summaries import replay_tables
     from smcg_sim.simulation.results import replayed, store
@@ -134,15 +131,15 @@ def replay(
             drawing.paths_of(path)
         else:
             check_writable(path)
-    AlgorithmLayout.of(**layout)  # refuses a bad option before the run
-    replayed_run = run_again(stored, run, algorithm=algorithm, at=at)
-    index = replayed.index_of(replayed_run, snapshot)
+    shown = PatternOptions.of(**layout)  # refuses a bad option before the run
+    replayed_run = run_again(stored, run, algorithm=algorithm, at=shown.at)
+    index = replayed.index_of(replayed_run, shown.snapshot)
     if figures:
-        plot_replay(replayed_run, figures, snapshot=snapshot, **layout)
+        plot_replay(replayed_run, figures, **layout)
     for path in set(outputs) - set(figures):
         replayed.save(replayed_run, path)
     tables = (
-        table.render("table") for table in replay_tables(replayed_run, index, layout["broadside"])
+        table.render("table") for table in replay_tables(replayed_run, index, shown.broadside)
     )
     click.echo("\n\n".join([f"Run {replayed_run.run}, after snapshot {index + 1}", *tables]))
 

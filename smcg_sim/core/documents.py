@@ -99,14 +99,14 @@ def _override(model: type[Model], source: Document, overrides: Mapping[str, Any]
             loose = model.model_validate(data)  # an override may fix an error between sections
             break
     else:
-        source.overridden |= {(key,): f"--set {key}" for key in replaced}
+        source.overridden |= {(key,): f"`overrides` {key}" for key in replaced}
         loose = strictly(model, data)
     draft = Draft(loose.given(), loose.filled())
     for path, value in overrides.items():
         try:
-            source.overridden |= dict.fromkeys(draft.set(path, value), f"--set {path}")
+            source.overridden |= dict.fromkeys(draft.set(path, value), f"`overrides` {path}")
         except InputError as error:
-            source.overridden[path,] = "--set"
+            source.overridden[path,] = "`overrides`"
             source.problems.append(Problem(0, (path,), str(error)))
     source.data = draft.given
 

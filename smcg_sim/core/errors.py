@@ -1,4 +1,8 @@
-"""The errors that a user can act on, and the logger for notices."""
+"""The errors that a user can act on, and the logger for notices.
+
+A message names an argument as Python writes it, in backticks: `taps`, or `iq="pairs"`. A command
+shows its own option in that place.
+"""
 
 import difflib
 import logging

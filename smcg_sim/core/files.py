@@ -47,7 +47,7 @@ def storable_name(name: str) -> str:
 
 def _refuse_input(path: Path) -> None:
     if is_input(path):
-        raise InputError(f"{path} is an input of this command; give another path with -o")
+        raise InputError(f"{path} is an input of this command; give another path with `output`")
 
 
 def check_writable(path: Path) -> None:
@@ -55,20 +55,21 @@ def check_writable(path: Path) -> None:
     _refuse_input(path)
     if (allowed := storable_name(path.name)) != path.name:
         raise InputError(
-            f"Windows does not allow the name {path.name}; give another with -o, such as {allowed}"
+            f"Windows does not allow the name {path.name}; give another with `output`, such as "
+            f"{allowed}"
         )
     try:
         if path.is_dir():
-            raise InputError(f"{path} is a folder; give a file's name with -o")
+            raise InputError(f"{path} is a folder; give a file's name with `output`")
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not an ordinary file; give another path with -o")
+            raise InputError(f"{path} is not an ordinary file; give another path with `output`")
         path.parent.mkdir(parents=True, exist_ok=True)
         # The name is as long as that of the longest temporary file that we put beside it.
         tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.{'_' * 30}").close()
         folder = Path(os.path.realpath(path)).parent.stat()
         guarded = folder.st_mode & stat.S_ISVTX and path.exists()  # as files in /tmp are
         if guarded and os.geteuid() not in (0, folder.st_uid, path.stat().st_uid):
-            raise InputError(f"{path} belongs to another user; give another path with -o")
+            raise InputError(f"{path} belongs to another user; give another path with `output`")
     except OSError as error:
         if error.errno in NO_ROOM:
             raise _not_written(path, error) from None
@@ -77,7 +78,9 @@ def check_writable(path: Path) -> None:
             if isinstance(error, FileExistsError)
             else error.strerror
         )
-        raise InputError(f"{path} cannot be written: {cause}; give another path with -o") from None
+        raise InputError(
+            f"{path} cannot be written: {cause}; give another path with `output`"
+        ) from None
 
 
 def _not_written(path: Path, error: OSError) -> RunError:

@@ -132,7 +132,7 @@ def opening(path: Path) -> Iterator[h5py.File]:
 def _check_format(path: Path, file: h5py.File) -> None:
     if "format_version" not in file and "format_version" not in file.attrs:
         raise InputError(
-            f"{path}: smcg-sim did not write this HDF5 file; give one that `run` or `apply` wrote"
+            f"{path}: smcg-sim did not write this HDF5 file; give a result or an output of `apply`"
         )
     version = max(int(file["format_version"][()]), int(file.attrs.get("format_version", 0)))
     if version > FORMAT_VERSION:

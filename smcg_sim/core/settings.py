@@ -4,7 +4,8 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
+from pydantic.config import JsonDict
 from pydantic_core import PydanticCustomError, core_schema, to_jsonable_python
 
 from smcg_sim.core.errors import suggest
@@ -67,6 +68,12 @@ def not_plain_data(kind: type, key: str) -> str:
         "numbers, text, and lists or dicts of them. For a function, let the parameter hold its "
         "name, and look it up in your code"
     )
+
+
+def option(default: Any, metavar: str, text: str, repeated: bool = False, **limits: Any) -> Any:
+    """Return a field that is also an option of a command. With no `metavar`, it is a flag."""
+    extra: JsonDict = {"metavar": metavar, "repeated": repeated}
+    return Field(default, description=text, json_schema_extra=extra, **limits)
 
 
 def known(info: ValidationInfo, name: str) -> Any:

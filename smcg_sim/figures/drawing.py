@@ -237,14 +237,14 @@ def _scale(axes: Axes, name: Literal["x", "y"], log: bool | None, limits: Limits
         if (values < 0).any() or not (values > 0).any():
             raise InputError(
                 f"{axis.get_label_text()} is not positive, so it cannot have a logarithmic axis; "
-                f"leave out --log{name}"
+                f"leave out `log{name}`"
             )
     if log is not None and axis.get_scale() != (wanted := "log" if log else "linear"):
         getattr(axes, f"set_{name}scale")(wanted)
         axes.autoscale(axis=name)
     if limits != (None, None):
         if axis.get_scale() == "log" and any(end is not None and end <= 0 for end in limits):
-            raise InputError(f"the {name} axis is logarithmic; give --{name}lim positive ends")
+            raise InputError(f"the {name} axis is logarithmic; give `{name}lim` positive ends")
         getattr(axes, f"set_{name}lim")(*limits)
     if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):
         low, high = sorted(axis.get_view_interval())
@@ -341,7 +341,7 @@ def _check_text(figure: Figure) -> None:
         lacking |= letters
     if lacking:
         log.warning(
-            "The font lacks %s. Name a font that has it with --style, or write an SVG.",
+            "The font lacks %s. Name a font that has it with `style`, or write an SVG.",
             ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in sorted(lacking)),
         )
     used, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)

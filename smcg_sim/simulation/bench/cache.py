@@ -65,7 +65,7 @@ class StudyCache:
             if self.force:
                 self.outdated = set(self.known)
             elif self.known:
-                log.info("Carrying on from %s. --force computes it all again.", self.journal)
+                log.info("Carrying on from %s. `force` computes it all again.", self.journal)
             try:
                 with progress_bar(name, steps, "step", progress) as self.bar:
                     yield
@@ -171,5 +171,7 @@ def _read(journal: Path) -> dict[str, Any]:
                 return known
         move_aside(journal)
     except OSError as error:
-        raise Unreadable(f"{journal} cannot be read: {error.strerror}; give another -o") from None
+        raise Unreadable(
+            f"{journal} cannot be read: {error.strerror}; give another `output`"
+        ) from None
     return {}

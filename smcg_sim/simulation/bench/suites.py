@@ -162,7 +162,7 @@ def _alone(file: Path, algorithm: Algorithm, overrides: dict[str, Any]) -> Study
         Study.of(file, overrides | {"sweep": {}})  # raises if the fault is not in the sweep
         raise InputError(
             f"{error}\nThis is with {algorithm.label} as the scenario's only algorithm. A suite's "
-            "sweep must suit each algorithm that is ranked; choose them with --algorithm"
+            "sweep must suit each algorithm that is ranked; choose them with `algorithms`"
         ) from None
 
 

@@ -78,8 +78,8 @@ def tune(
         searched = [ranges.declared([given], k) for k in range(len(given.algorithms))]
     if not any(searched):
         raise InputError(
-            "no algorithm here has a parameter to tune; give one with its range, as in "
-            "--parameter 'algorithms[0].step=1e-6:1', or declare `tunable` in a plug-in"
+            "no algorithm here has a parameter to tune; give one and its range in `parameters`, "
+            "or declare `tunable` in a plug-in"
         )
     if path:
         check_writable(path)

@@ -34,7 +34,7 @@ from smcg_sim.simulation.reports.views import (
     sweep_label,
     view_of,
 )
-from smcg_sim.simulation.results.result import Point, ResultData, points_of, summary_at
+from smcg_sim.simulation.results.result import Point, ResultData, as_keyword, points_of, summary_at
 from smcg_sim.simulation.results.statistics import scenes_of
 
 MAX_PANELS, MAX_DISTRIBUTION_STEPS = 12, 1000
@@ -120,7 +120,7 @@ def plot_results(
     panels = _panels(results, options, free, along)
     view = view_of("sinr" if name in SUMMARY_VIEWS else name, results, SUMMARY_VIEWS)
     if options.broadside and not along:
-        raise InputError("this figure has no angle on its axis; leave out --broadside")
+        raise InputError("this figure has no angle on its axis; leave out `broadside`")
     selection.warn_of_differences(results, options.at)
     charts = []
     for title, panel in panels.items():
@@ -158,9 +158,10 @@ def _panels(
             key = tuple(fixed[name] for name in free if name in fixed)
             groups.setdefault(key, (title, {}))[1].setdefault(result, []).append(point)
     if len(groups) > MAX_PANELS:
+        example = {free[-1]: results[0].sweep[free[-1]][0]}
         raise InputError(
             f"this would be {len(groups)} panels, over the limit of {MAX_PANELS}; choose one "
-            f"value on a sweep axis, as in --at {free[-1]}={results[0].sweep[free[-1]][0]:g}"
+            f"value on a sweep axis, as in {as_keyword(example)}"
         )
     return {
         title: Panel([each for each in algorithms if each.result in points], points, names, options)
@@ -260,7 +261,7 @@ def sweep_chart(panel: Panel, view: View, name: str) -> Chart:
     path = as_list(next(iter(panel.points)).scenario["sweep"][name]["set"])[0]
     broadside = panel.options.broadside
     if broadside and not any(key in path for key in ("doa_deg", "look_deg")):
-        raise InputError(f"{name} is not an azimuth; leave out --broadside")
+        raise InputError(f"{name} is not an azimuth; leave out `broadside`")
 
     def ordered(result: ResultData, y: ArrayLike) -> tuple[Real, Real]:
         axis = list(result.sweep).index(name)
@@ -301,7 +302,7 @@ def _algorithms_with(panel: Panel, view: View) -> list[ShownAlgorithm]:
 
     others = [shown.name for shown in panel.algorithms if not has(shown)]
     if len(others) == len(panel.algorithms):
-        raise InputError(f"none of these algorithms has a {view.key}; choose another --view")
+        raise InputError(f"none of these algorithms has a {view.key}; choose another `view`")
     if others and view is not BOUND:
         log.warning(
             "These are left out, because their result has no %s: %s.", view.key, ", ".join(others)

@@ -10,7 +10,7 @@ from smcg_sim.core.paths import Location, spell
 from smcg_sim.figures.line_styles import LineStyle, line_styles_of, restyled, style_of
 from smcg_sim.figures.options import indices_of
 from smcg_sim.figures.tables import Column
-from smcg_sim.simulation.results.result import ResultData, scenario_at
+from smcg_sim.simulation.results.result import ResultData, as_keyword, scenario_at
 
 NON_SCENE_KEYS = ("name", "algorithms", "styles", "metrics", "report_at", "runs", "seed")
 MAX_NAMED = 6
@@ -80,7 +80,7 @@ def free_axes(results: Sequence[ResultData], at: Mapping[str, float]) -> list[st
         for name in (name for name in free if name not in result.sweep):
             raise InputError(
                 f"{source} has no sweep axis {name}, but another result has; "
-                f"choose one point, as in --at {name}={min(values[name]):g}"
+                f"choose one point, as in {as_keyword({name: min(values[name])})}"
             )
     return free
 

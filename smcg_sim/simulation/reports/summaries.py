@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator
 
 from smcg_sim.core.errors import InputError, suggest
+from smcg_sim.core.settings import as_numbers, option
 from smcg_sim.figures.options import Selection
 from smcg_sim.figures.tables import (
     ALGORITHM,
@@ -45,28 +46,49 @@ def _convergence(row: Row) -> str:
     return ", ".join(counts if row["steady"] else [*counts[:-1], "still changing"])
 
 
+def _levels(given: object) -> object:
+    if isinstance(given, str):
+        return as_numbers(given.replace(",", " ").split())
+    return [given] if isinstance(given, Real) else given
+
+
 class TableOptions(Selection):
-    percentiles: list[float] = Field([], max_length=100)
-    against: str | None = None
-    across: str | None = None
-    view: str | None = None
-    at: dict[str, float] = Field({})
+    """Further columns."""
+
+    percentiles: Annotated[list[float], BeforeValidator(_levels)] = option(
+        [],
+        "LEVELS",
+        "Add percentiles of the runs' steady-state SINR, as in 5,50,95.",
+        max_length=100,
+    )
+    against: str | None = option(
+        None, "LABEL", "Add each algorithm's paired difference from this one."
+    )
+    across: str | None = option(
+        None,
+        "AXIS",
+        "Make a column for each value of this sweep axis, or of `snapshot`, and mark the best in "
+        "each column.",
+    )
+    view: str | None = option(
+        None,
+        "NAME",
+        "What --across shows: sinr, updates, bound or a metric's name.  [default: sinr]",
+    )
 
 
 def table(result: ResultData, **given: Any) -> Table:
     """Return the table that `show` prints, with the keywords of `Result.table`."""
-    if isinstance(given.get("percentiles"), Real):
-        given["percentiles"] = [given["percentiles"]]
     options = TableOptions.of(**given)
     entries = shown_algorithms([result], options.only, options.styles())
     if options.across is None:
         if options.view is not None:
             raise InputError(
-                "--view chooses the quantity for --across AXIS; give that too, or leave out --view"
+                "`view` chooses the quantity for `across=AXIS`; give that too, or leave out `view`"
             )
         return result_table(result, options.percentiles, options.against, entries, options.at)
     if options.percentiles or options.against:
-        raise InputError("--across shows one quantity; leave out --percentiles and --against")
+        raise InputError("`across` shows one quantity; leave out `percentiles` and `against`")
     view = view_of(options.view or "sinr", [result])
     return across_table(result, entries, options.across, view, options.at)
 
@@ -142,7 +164,7 @@ def across_table(
     if axis not in axes:
         raise InputError(f"the result has no axis {axis}; {suggest(axis, axes)}")
     if len(axes[axis]) > MAX_COLUMNS and axis not in at:
-        fix = "choose some with `report_at`" if axis == "snapshot" else "leave out --across"
+        fix = "choose some with `report_at`" if axis == "snapshot" else "leave out `across`"
         raise InputError(
             f"{axis} has {len(axes[axis])} values, over the limit of {MAX_COLUMNS}; {fix}"
         )

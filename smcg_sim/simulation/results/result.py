@@ -191,9 +191,16 @@ def single_point(result: ResultData, at: Mapping[str, float]) -> Point:
     """Return the index of the one sweep point that `at` selects."""
     (point, values), *others = points_of(result, at)
     if others:
-        example = " ".join(f"--at {name}={value:g}" for name, value in values.items())
-        raise InputError(f"the result is a sweep; choose one of its points, as in {example}")
+        raise InputError(
+            f"the result is a sweep; choose one of its points, as in {as_keyword(values)}"
+        )
     return point
+
+
+def as_keyword(values: Mapping[str, float]) -> str:
+    """Return the keyword `at` that selects these values, for a message."""
+    pairs = ", ".join(f'"{name}": {value:g}' for name, value in values.items())
+    return f"`at={{{pairs}}}`"
 
 
 def _position(result: ResultData, name: str, value: float) -> int:

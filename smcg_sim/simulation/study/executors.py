@@ -155,7 +155,7 @@ class Processes(Threads):
         except BrokenExecutor:
             raise RunError(
                 "a worker process has died: it was killed, ran out of memory, or crashed in a "
-                "plug-in. Run the same command again, with fewer --workers if memory is short"
+                "plug-in. Run the same command again, with fewer `workers` if memory is short"
             ) from None
         except InputError:  # a thread raises it again, and can show the plug-in's source line
             self._use_processes = False

@@ -80,7 +80,7 @@ def export(
     if (point := study.scenario).sweep:
         raise InputError(
             "a training set cannot have a sweep; draw the setting with {uniform: [low, high]}, "
-            "and leave the sweep out with --set 'sweep={}'"
+            'and leave the sweep out with `overrides={"sweep": {}}`'
         )
     held = point.runs if output is None else _batch_runs(point)
     advice = "Give an output file" if output is None else "Export fewer snapshots"

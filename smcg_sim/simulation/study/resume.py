@@ -219,7 +219,7 @@ class Job:
         if not (output and earlier and earlier.runs.get(output) == scenario.runs):
             return None
         if result := earlier.load(output):
-            log.info("%s holds this result already. --force computes it again.", output)
+            log.info("%s holds this result already. `force` computes it again.", output)
             if (settings := scenario.filled()) != result.scenario:  # only styles can differ
                 save(result := replace(result, scenario=settings), output, keep_old=False)
         return result

@@ -122,7 +122,9 @@ class Scenario(SceneSettings):
     @classmethod
     def _is_a_file_name(cls, name: str) -> str:
         if re.search(r"[/\\]|^[A-Za-z]:", name):
-            raise ValueError("write a name with no folder in it; -o chooses where the result goes")
+            raise ValueError(
+                "write a name with no folder in it; `output` chooses where the result goes"
+            )
         if hidden := [character for character in name if not character.isprintable()]:
             raise ValueError(f"the character U+{ord(hidden[0]):04X} cannot be printed; remove it")
         if (size := len(name.encode())) > 200:

@@ -129,7 +129,7 @@ def _points(scenario: Scenario, source: Document) -> list[Scenario]:
                 found for path in as_list(axis.set) for found in draft.set(path, value)
             ):
                 if location in source.overridden:
-                    text = f"the sweep sets this; use --set 'sweep.{name}.values=[...]'"
+                    text = f"the sweep sets this; set sweep.{name}.values in its place"
                     raise source.refuse([*source.problems, source.problem(location, text)])
                 if setters.setdefault(location, name) != name:
                     text = (
