@@ -11,12 +11,11 @@ import stat
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from smcg_sim.core.errors import InputError, InUse, RunError, Unreadable, log
-from smcg_sim.core.locks import locked
 from smcg_sim.core.reads import earlier_work, is_input
 
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
@@ -219,16 +218,24 @@ def moved_aside(path: Path) -> list[Path]:
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Lock the path against other processes, and delete what killed ones left behind."""
-
-    def announce() -> None:
-        log.warning("Another command is writing %s. Waiting for it to end.", path)
+    import filelock  # commands that only read need not wait for this import
 
     real = Path(os.path.realpath(path))
-    with locked(real.with_name(f".{real.name}.lock"), announce) as is_locked:
-        for target in {path, real} if is_locked else ():
-            pattern = rf"\.{re.escape(target.name)}(\.[0-9a-f.]+\.partial)?\.[0-9a-f]{{8}}\.tmp"
-            for leftover in beside(target, pattern):
-                remove(leftover)
+    lock_file = real.with_name(f".{real.name}.lock")
+    # A soft lock would outlive a process that is killed.
+    lock = filelock.FileLock(lock_file, mode=0o666, fallback_to_soft=False)
+    with ExitStack() as held:
+        with suppress(OSError, NotImplementedError):  # some file systems have no locks
+            try:
+                held.enter_context(lock.acquire(blocking=False))
+            except filelock.Timeout:
+                log.warning("Another command is writing %s. Waiting for it to end.", path)
+                held.enter_context(lock.acquire())
+            held.callback(remove, lock_file)
+            for target in {path, real}:
+                pattern = rf"\.{re.escape(target.name)}(\.[0-9a-f.]+\.partial)?\.[0-9a-f]{{8}}\.tmp"
+                for leftover in beside(target, pattern):
+                    remove(leftover)
         yield
 
 

@@ -1,9 +1,8 @@
 """Means with 95% confidence intervals, and the steady state of a trace."""
 
-from functools import cache
-
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import stdtrit
 
 from smcg_sim.core.numeric import Mask, Real, decibels, linear
 
@@ -11,20 +10,9 @@ SETTLED_DB = 1.0  # a trace has converged when it stays this near its steady sta
 DRIFT_DB = 0.5  # over a scene's last quarter; a trace that moves more has no steady state
 
 
-@cache
 def student_t(samples: int) -> float:
-    """Return the 97.5% point of Student's t for the mean of so many samples, or NaN for one.
-
-    Importing SciPy for it would take longer than a small run.
-    """
-    freedom = samples - 1
-    if freedom < 1:
-        return np.nan
-    # With t = √ν·tan θ, the density is cos θ to the power ν − 1.
-    theta = np.linspace(0, min(np.pi / 2, 10 / np.sqrt(freedom)), 8001)
-    density = np.cos(theta) ** (freedom - 1)
-    area = np.cumsum(density) - (density + 1) / 2
-    return float(np.sqrt(freedom) * np.tan(np.interp(0.95 * area[-1], area, theta)))
+    """Return the 97.5% point of Student's t for the mean of so many samples, or NaN for one."""
+    return float(stdtrit(samples - 1, 0.975))
 
 
 def _around(mean: Real, squared_deviations: Real, samples: int) -> tuple[Real, Real, Real]:

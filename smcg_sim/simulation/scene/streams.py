@@ -5,6 +5,7 @@ are made at once. The bits are SplitMix64's. What takes `Any` here runs on array
 """
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,23 +29,11 @@ def word(key: Any, n: Any) -> Any:
     return z ^ (z >> 31)
 
 
+@lru_cache(maxsize=256)  # the points of a sweep have the same runs
 def run_keys(seed: int, runs: range) -> Keys:
-    """Return the first 64 bits of SeedSequence(seed, spawn_key=(run,)) for each run, (run,).
-
-    Calling NumPy for each run would take longer than simulating a short run.
-    """
-
-    def hashed(words: Any, start: int, factor: int, used: int) -> Any:
-        steps = range(used, used + words.shape[1] + 1)
-        constants = np.array([start * factor**k % 2**32 for k in steps], np.uint32)
-        mixed = (words ^ constants[:-1]) * constants[1:]
-        return mixed ^ mixed >> 16
-
-    pool = np.random.SeedSequence(seed).pool[:2]  # the seed's part has taken 16 constants
-    numbers = np.array(runs, np.uint32)[:, np.newaxis].repeat(2, axis=1)
-    mixed = 0xCA01F9DD * pool - 0x4973F715 * hashed(numbers, 0x43B0D7E5, 0x931E8875, 16)
-    low, high = hashed(mixed ^ mixed >> 16, 0x8B51F9DD, 0x58F38DED, 0).astype(U).T
-    return low | high << 32
+    """Return the key of each run, (run,). Callers share the array, and must not change it."""
+    sequences = (np.random.SeedSequence(seed, spawn_key=(run,)) for run in runs)
+    return np.concatenate([sequence.generate_state(1, U) for sequence in sequences])
 
 
 def substream(keys: Keys, *labels: int) -> Keys:
