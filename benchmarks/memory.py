@@ -37,7 +37,7 @@ def capped(points, workers, in_processes, remote, resumed, plan_for=memory.plan_
 
 memory.plan_for, executors.WORTHWHILE = capped, 0
 smcg_sim.run(json.loads(sys.argv[1]), "out.h5", workers=int(sys.argv[2]))
-pool = executors.series.executor
+pool = executors.Processes.latest
 apart = sum(size("VmHWM", number) for number in pool._processes) if pool else 0
 print(needed, size("VmHWM") - before + apart)
 """

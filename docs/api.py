@@ -10,7 +10,7 @@ import smcg_sim.bench
 import smcg_sim.plugin
 from smcg_sim.recordings.beamformer import Beamformed
 from smcg_sim.recordings.public import Applied, Scan
-from smcg_sim.simulation.public import Replay
+from smcg_sim.simulation.results.replayed import Replay
 from smcg_sim.simulation.study.export import TrainingSet
 
 HEAD = """\
@@ -50,7 +50,7 @@ def entries(name: str, thing: Any) -> Iterator[str]:
     if fields := [key for base in bases for key in inspect.get_annotations(base) if key[0] != "_"]:
         yield "Attributes: " + ", ".join(f"`{key}`" for key in dict.fromkeys(fields)) + "."
     members = dict(vars(thing))
-    if thing.__module__.endswith((".api", ".public")):  # its base class is not public
+    if thing.__module__.endswith(".public"):  # its base class is not public
         members = {**vars(thing.__base__), **members}
     for key, member in members.items():
         function = (

@@ -12,11 +12,14 @@ if TYPE_CHECKING:
     from smcg_sim.plugin import register
     from smcg_sim.recordings.beamformer import Beamformer, beamform
     from smcg_sim.recordings.public import apply, scan
-    from smcg_sim.simulation.api import Result, load, plot
     from smcg_sim.simulation.bench.tuning import tune
-    from smcg_sim.simulation.public import replay, run
-    from smcg_sim.simulation.study.counts import operations
+    from smcg_sim.simulation.reports.curves import plot
+    from smcg_sim.simulation.results.file import load
+    from smcg_sim.simulation.results.result import Result
     from smcg_sim.simulation.study.export import export
+    from smcg_sim.simulation.study.operations import operations
+    from smcg_sim.simulation.study.replay import replay
+    from smcg_sim.simulation.study.runner import run
     from smcg_sim.simulation.study.scenario import Scenario
 
 __version__ = "0.3.0"
@@ -43,18 +46,18 @@ __all__ = [
 _HOMES = {
     "Beamformer": "recordings.beamformer",
     "InputError": "core.errors",
-    "Result": "simulation.api",
+    "Result": "simulation.results.result",
     "RunError": "core.errors",
     "Scenario": "simulation.study.scenario",
     "apply": "recordings.public",
     "beamform": "recordings.beamformer",
     "export": "simulation.study.export",
-    "load": "simulation.api",
-    "operations": "simulation.study.counts",
-    "plot": "simulation.api",
+    "load": "simulation.results.file",
+    "operations": "simulation.study.operations",
+    "plot": "simulation.reports.curves",
     "register": "plugin",
-    "replay": "simulation.public",
-    "run": "simulation.public",
+    "replay": "simulation.study.replay",
+    "run": "simulation.study.runner",
     "scan": "recordings.public",
     "tune": "simulation.bench.tuning",
 }

@@ -25,8 +25,8 @@ from smcg_sim.core.errors import InUse
 from smcg_sim.core.usercode import is_the_users
 from smcg_sim.simulation import bundled
 from smcg_sim.simulation.bench.suites import scenarios_of
-from smcg_sim.simulation.study import executors, resume
-from smcg_sim.simulation.study.resume import progress_bar
+from smcg_sim.simulation.study import executors, job
+from smcg_sim.simulation.study.job import progress_bar
 
 pytestmark = pytest.mark.portable
 SMALL = scene(["worst-case"], count=3, runs=40, snapshots=100, array={"elements": 8})
@@ -96,8 +96,8 @@ def test_an_open_result_is_kept_and_so_is_the_new_one(held_open, cli, monkeypatc
 
 
 def test_a_study_saves_its_progress_while_its_checkpoint_is_open(held_open, monkeypatch, cli):
-    def save(progress, original=resume.Progress._save):
-        original(progress)
+    def save(progress):
+        progress.checkpoint.save()
         if progress.done == 8:
             scanner.enter_context(held_open(*Path().glob("*.40.partial")))
         if progress.done == 32:
@@ -106,8 +106,7 @@ def test_a_study_saves_its_progress_while_its_checkpoint_is_open(held_open, monk
     name = saved(SMALL)
     with ExitStack() as scanner, monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr("smcg_sim.simulation.study.memory.TASK_SNAPSHOTS", 1)  # so a task is 8 runs
-        patch.setattr(resume, "INTERVAL", 0)
-        patch.setattr(resume.Progress, "save_if_due", save)
+        patch.setattr(job.Job, "tick", save)
         smcg_sim.run(name, "out.h5", workers=1)
     assert len(list(Path().glob("*.partial"))) == 2
     assert "32 of 40" in cli("run", name, "-o", "out.h5").stderr
@@ -158,7 +157,7 @@ def test_a_worker_process_ends_with_its_parent():
     parent = (
         "import os, loky; from smcg_sim.simulation.study.executors import _serve\n"
         "pool = loky.get_reusable_executor(1, timeout=999, initializer=_serve, "
-        "initargs=(os.getpid(), True))\n"
+        "initargs=(os.getpid(),))\n"
         "print(pool.submit(abs, -7).result(), flush=True); os._exit(0)"
     )
     # The pipes close only when the worker has ended too.

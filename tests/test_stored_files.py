@@ -22,6 +22,7 @@ from smcg_sim.bench import bench
 from smcg_sim.core import hdf5
 from smcg_sim.core.plugins import load_plugin
 from smcg_sim.recordings import applied
+from smcg_sim.simulation.results import statistics
 from smcg_sim.simulation.results.migrate import migrate
 from smcg_sim.simulation.results.result import datasets_with
 from smcg_sim.simulation.study.study import Study
@@ -50,7 +51,9 @@ def test_a_result_opens_whole(version, name):
 
 @each_format
 @pytest.mark.parametrize("name", ["every_algorithm", "taken_name"])
-def test_it_shows_the_same_figures_and_plots_without_its_plugin(cli, version, name):
+def test_it_shows_the_same_figures_and_plots_without_its_plugin(cli, monkeypatch, version, name):
+    # The releases found Student's t for these three runs by quadrature, right to seven digits.
+    monkeypatch.setattr(statistics, "student_t", {3: 4.302652915438951}.get)
     path = FORMATS[version] / f"{name}.h5"
     then = rows_in(path.with_suffix(".csv").read_text())
     now = rows_in(cli("show", path, "--format", "csv").stdout)

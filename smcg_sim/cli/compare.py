@@ -1,6 +1,5 @@
 """The commands that compare methods."""
 
-from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +28,7 @@ def _ranges(
 
 @click.command()
 @click.argument("scenario", type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="FILE",
-    help="The scenario to write.  [default: NAME_tuned.yaml]",
-)
+@options.output("FILE", "The scenario to write.  [default: NAME_tuned.yaml]")
 @click.option(
     "--parameter",
     "parameters",
@@ -51,7 +44,7 @@ def _ranges(
 )
 @options.overrides
 @options.workers
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+@options.scheduler
 @options.plugin
 @options.force
 def tune(
@@ -63,24 +56,16 @@ def tune(
     scenario's own. If it is interrupted, run the same command again to resume.
     """
     from smcg_sim.simulation.bench import tuning
-    from smcg_sim.simulation.study.cluster import connected
 
     output = output or Path(f"{scenario.stem}_tuned.yaml")
-    with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
-        more |= {"workers": workers or slots, "executor": executor}
-        options.echo(tuning.tune(scenario, output, progress=True, **more).table)
+    with options.cluster(scheduler, workers) as where:
+        options.echo(tuning.tune(scenario, output, progress=True, **where, **more).table)
     click.echo(f"The tuned scenario is in {output}.", err=True)
 
 
 @click.command()
 @click.argument("suite", required=False)
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="DIR",
-    help="The folder to write.  [default: results/SUITE]",
-)
+@options.output("DIR", "The folder to write.  [default: results/SUITE]")
 @click.option(
     "--algorithm",
     "algorithms",
@@ -91,7 +76,7 @@ def tune(
 )
 @options.runs
 @options.workers
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+@options.scheduler
 @options.plugin
 @options.force
 def bench(
@@ -112,13 +97,11 @@ def bench(
             click.echo(f"{name:<16}{', '.join(file.stem for file in files)}")
         return
     from smcg_sim.simulation.bench import suites
-    from smcg_sim.simulation.study.cluster import connected
 
     output = output or Path("results", suites.scenarios_of(suite)[0])
     more["algorithms"] = _entrants(algorithms) if algorithms else None
-    with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
-        more |= {"workers": workers or slots, "executor": executor}
-        options.echo(suites.bench(suite, output, progress=True, **more).table)
+    with options.cluster(scheduler, workers) as where:
+        options.echo(suites.bench(suite, output, progress=True, **where, **more).table)
     click.echo(f"The leaderboard and its report, report.md, are in {output}.", err=True)
 
 
@@ -135,9 +118,7 @@ def _entrants(names: tuple[str, ...]) -> list[Any]:
 
 
 @click.command()
-@click.option(
-    "-o", "--output", type=options.PATH, default="paper", show_default=True, metavar="DIR"
-)
+@options.output("DIR", "The folder to write.", default="paper", show_default=True)
 @options.runs
 @options.workers
 @options.plugin
@@ -146,7 +127,6 @@ def paper(output: Path, runs: str | None, workers: int | None, force: bool) -> N
     """Make the figures and tables of Wang and de Lamare's paper, and judge its claims."""
     from smcg_sim.simulation.paper.reproduce import reproduce
 
-    click.echo(reproduce(output, options.with_runs({}, runs), workers, force).render("table"))
-    click.echo(
-        f"The report, with the values behind each verdict, is {output / 'report.md'}.", err=True
-    )
+    click.echo(reproduce(output, runs, workers, force).render("table"))
+    report = output / "report.md"
+    click.echo(f"The report, with the values behind each verdict, is {report}.", err=True)

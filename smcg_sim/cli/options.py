@@ -2,7 +2,8 @@
 
 import glob
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -86,6 +87,9 @@ workers = click.option(
     metavar="N",
     help="Threads or processes to use.  [default: one for each core]",
 )
+scheduler = click.option(
+    "--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address."
+)
 force = click.option(
     "--force", is_flag=True, help="Compute everything again, and overwrite the output."
 )
@@ -105,5 +109,16 @@ def echo(table: "Table", form: str = "table") -> None:
         log.info("%s", note)
 
 
-def with_runs(given: dict[str, Any], count: str | None) -> dict[str, Any]:
-    return given if count is None else given | {"runs": count}
+def output(metavar: str, text: str, **settings: Any) -> Callable[..., Any]:
+    """Return the option -o. With multiple=True, its parameter is `outputs`."""
+    name = "outputs" if settings.get("multiple") else "output"
+    return click.option("-o", "--output", name, type=PATH, metavar=metavar, help=text, **settings)
+
+
+@contextmanager
+def cluster(address: str | None, workers: int | None) -> Iterator[dict[str, Any]]:
+    """Yield the keywords `workers` and `executor`, after connecting to any scheduler."""
+    from smcg_sim.simulation.study.cluster import connected
+
+    with connected(address) if address else nullcontext((None, None)) as (executor, slots):
+        yield {"workers": workers or slots, "executor": executor}

@@ -34,24 +34,20 @@ def show(result: Path, form: str, **given: Any) -> None:
     from smcg_sim.recordings import applied
     from smcg_sim.recordings.tables import applied_table
     from smcg_sim.simulation.reports.summaries import table
-    from smcg_sim.simulation.results import store
+    from smcg_sim.simulation.results import file
 
     if applied.is_applied(result) and not any(given.values()):
         options.echo(applied_table(applied.load(result)), form)
     else:
-        options.echo(table(store.load(result), **given), form)
+        options.echo(table(file.load(result), **given), form)
 
 
 @click.command(cls=Command, settings=_plot_options)
 @options.files("results", "RESULT...")
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
+@options.output(
+    "FILE",
+    "A .png, .pdf or .svg file, or .csv for the numbers.  [default: a .png beside the result]",
     multiple=True,
-    metavar="FILE",
-    help="A .png, .pdf or .svg file, or .csv for the numbers.  [default: a .png beside the result]",
 )
 @options.plugin
 def plot(results: tuple[Path, ...], outputs: tuple[Path, ...], **given: Any) -> None:
@@ -64,7 +60,7 @@ def plot(results: tuple[Path, ...], outputs: tuple[Path, ...], **given: Any) -> 
     from smcg_sim.core import hdf5
     from smcg_sim.recordings import applied, sound
     from smcg_sim.recordings.plots import plot_applied
-    from smcg_sim.simulation.api import plot as draw
+    from smcg_sim.simulation.reports.curves import plot as draw
 
     for path in results:
         if path.suffix.lower() in sound.SUFFIXES and not hdf5.is_hdf5(path):

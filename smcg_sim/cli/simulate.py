@@ -1,7 +1,6 @@
 """The commands that simulate one scenario."""
 
 import json
-from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,17 +15,11 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("scenario", type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="FILE",
-    help="The result file.  [default: results/NAME.h5]",
-)
+@options.output("FILE", "The result file.  [default: results/NAME.h5]")
 @options.runs
 @options.overrides
 @options.workers
-@click.option("--scheduler", metavar="ADDRESS", help="Run on the dask cluster at this address.")
+@options.scheduler
 @options.plugin
 @options.force
 def run(
@@ -43,16 +36,15 @@ def run(
     SCENARIO is a YAML or JSON file, or a result to run again. If it is interrupted, run the same
     command again to resume. With more --runs, it computes only the new ones.
     """
-    from smcg_sim.core.files import as_path, check_writable, storable_name
+    from smcg_sim.core.files import storable_name
     from smcg_sim.simulation.reports.summaries import result_table
-    from smcg_sim.simulation.study.cluster import connected
-    from smcg_sim.simulation.study.runner import Runner, study_to_run
+    from smcg_sim.simulation.study.runner import Runner
+    from smcg_sim.simulation.study.study import Study
 
-    study = study_to_run(scenario, options.with_runs(overrides, runs))
-    output = as_path(output or Path("results", storable_name(f"{study.scenario.name}.h5")))
-    check_writable(output)
-    with connected(scheduler) if scheduler else nullcontext((None, workers)) as (executor, slots):
-        result = Runner(workers or slots, executor, progress=True).run(study, output, force)
+    study = Study.to_run(scenario, overrides, runs)
+    output = output or Path("results", storable_name(f"{study.scenario.name}.h5"))
+    with options.cluster(scheduler, workers) as where:
+        result = Runner(**where).run(study, output, force, progress=True)
     options.echo(result_table(result))
     click.echo(f"The result is in {output}.", err=True)
 
@@ -64,18 +56,15 @@ def run(
 @options.workers
 @options.plugin
 @options.form
-def ops(
-    scenario: Path, runs: str | None, overrides: dict[str, Any], workers: int | None, form: str
-) -> None:
+def ops(scenario: Path, form: str, **given: Any) -> None:
     """Count each algorithm's complex additions and multiplications.
 
     `check` is the cost of every snapshot, and `update` is the extra cost of one update. `total` is
     the mean cost per snapshot, at the update rate that is measured in the scenario's runs.
     """
-    from smcg_sim.simulation.study.counts import operations
+    from smcg_sim.simulation.study.operations import operations
 
-    overrides = options.with_runs(overrides, runs)
-    options.echo(operations(scenario, overrides=overrides, workers=workers, progress=True), form)
+    options.echo(operations(scenario, progress=True, **given), form)
 
 
 def _pattern_options() -> list[type["Settings"]]:
@@ -98,33 +87,24 @@ def _pattern_options() -> list[type["Settings"]]:
     metavar="LABEL",
     help="The algorithm whose steady-state SINR ranks the runs.  [default: the first]",
 )
-@click.option(
-    "-o",
-    "--output",
-    "outputs",
-    type=options.PATH,
+@options.output(
+    "FILE",
+    "A .png, .pdf, .svg or .csv file for the beampattern, or .h5 for all the data.",
     multiple=True,
-    metavar="FILE",
-    help="A .png, .pdf, .svg or .csv file for the beampattern, or .h5 for all the data.",
 )
 @options.plugin
 def replay(
-    result: Path,
-    run: Any,
-    algorithm: str | None,
-    outputs: tuple[Path, ...],
-    **layout: Any,
+    result: Path, run: str, algorithm: str | None, outputs: tuple[Path, ...], **layout: Any
 ) -> None:
     """Repeat one run of a result, to see its angles, snapshots, weights and beampattern."""
     from smcg_sim.core.files import check_writable
     from smcg_sim.figures import drawing
     from smcg_sim.figures.options import PatternOptions
-    from smcg_sim.simulation.reports.replay import plot_replay
-    from smcg_sim.simulation.reports.summaries import replay_tables
-    from smcg_sim.simulation.results import replayed, store
+    from smcg_sim.simulation.reports.replay import plot_replay, replay_tables
+    from smcg_sim.simulation.results import file, replayed
     from smcg_sim.simulation.study.replay import replay as run_again
 
-    stored = store.load(result)
+    stored = file.load(result)
     figures = [path for path in outputs if path.suffix.lower() not in (".h5", ".hdf5")]
     for path in outputs:
         if path in figures:
@@ -146,25 +126,17 @@ def replay(
 
 @click.command()
 @click.argument("scenario", type=options.PATH)
-@click.option(
-    "-o",
-    "--output",
-    type=options.PATH,
-    metavar="FILE",
-    help="The file to write.  [default: results/NAME_training.h5]",
-)
+@options.output("FILE", "The file to write.  [default: results/NAME_training.h5]")
 @options.runs
 @options.overrides
 @options.plugin
 @options.force
-def export(
-    scenario: Path, output: Path | None, runs: str | None, overrides: dict[str, Any], force: bool
-) -> None:
+def export(scenario: Path, output: Path | None, **given: Any) -> None:
     """Write a scenario's snapshots, true covariances and optimal weights, as a training set."""
     from smcg_sim.simulation.study.export import export as write
 
     output = output or Path("results", f"{scenario.stem}_training.h5")
-    write(scenario, output, overrides=options.with_runs(overrides, runs), force=force)
+    write(scenario, output, **given)
     click.echo(f"The training set is in {output}.", err=True)
 
 

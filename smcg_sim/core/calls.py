@@ -6,13 +6,24 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ParamSpec, TypeVar
 
-from pydantic import ConfigDict, SkipValidation, ValidationError, WrapValidator, validate_call
+from pydantic import (
+    ConfigDict,
+    GetPydanticSchema,
+    ValidationError,
+    WrapValidator,
+    validate_call,
+)
+from pydantic_core import core_schema
 
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.reads import watched
 
 Arguments = ParamSpec("Arguments")
 Answer = TypeVar("Answer")
+Kind = TypeVar("Kind")
+
+# An argument that is checked where it is used, with a better message.
+Unchecked = Annotated[Kind, GetPydanticSchema(lambda *_: core_schema.any_schema())]
 
 
 def expecting(description: str) -> WrapValidator:
@@ -30,7 +41,7 @@ def expecting(description: str) -> WrapValidator:
     return WrapValidator(check)
 
 
-FileName = SkipValidation[str | os.PathLike[str]]  # `as_path` checks it
+FileName = Unchecked[str | os.PathLike[str]]
 Flag = Annotated[bool, expecting("True or False")]
 Number = Annotated[float, expecting("a number")]
 Overrides = Annotated[

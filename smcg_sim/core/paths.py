@@ -46,6 +46,11 @@ def locate(tree: Any, path: str) -> list[Location]:
     return list(_walk(tree, parse(path), ()))
 
 
+def swept_by(paths: str | list[str], tree: Any) -> list[Location]:
+    """Return the locations that a sweep axis with these paths sets."""
+    return [location for path in as_list(paths) for location in locate(tree, path)]
+
+
 def _walk(tree: Any, steps: Location, here: Location) -> Iterator[Location]:
     if not steps:
         yield here

@@ -1,6 +1,6 @@
 """The public classes, and the functions that return them.
 
-The layers below return plain data, such as `ResultData`. Each class here is a subclass that adds
+The layers below return plain data, such as `Result`. Each class here is a subclass that adds
 figures and tables. matplotlib and Numba are imported only by the methods that need them.
 """
 

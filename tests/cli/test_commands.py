@@ -16,8 +16,8 @@ from helpers import CONFIGS, line_steering, received, saved, scene
 from numpy.testing import assert_allclose, assert_array_equal
 
 import smcg_sim
-from smcg_sim.simulation.api import plot
 from smcg_sim.simulation.reports import views
+from smcg_sim.simulation.reports.curves import plot
 
 LABELS = ["SM-CG λ=0.9", "$5_a%", "=A1", "_x"]
 Y_LABELS = {"sinr": views.SINR.label, "updates": views.UPDATES.label, "bound": views.BOUND.label}

@@ -27,7 +27,7 @@ from smcg_sim.simulation.study import executors
 from smcg_sim.cli.main import main
 executors.WORTHWHILE = 0
 main(standalone_mode=False)
-print(len(executors.series.executor._processes), "processes")"""
+print(len(executors.Processes.latest._processes), "processes")"""
     words = sys.executable, "-P", "-c", script, "run", name, "--workers", "2"
     done = subprocess.run(words, capture_output=True, text=True, timeout=200)
     assert done.stdout.endswith("2 processes\n") and "Traceback" not in done.stderr

@@ -3,36 +3,29 @@
 import json
 import logging
 import re
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager, nullcontext, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from types import UnionType
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
-import numpy as np
-
-from smcg_sim.core.errors import InputError, InUse, Unreadable, log
-from smcg_sim.core.files import check_writable, exclusive, move_aside, remove, replacing
+from smcg_sim.core.blas import one_blas_thread
+from smcg_sim.core.errors import Unreadable, log
+from smcg_sim.core.files import check_writable, exclusive, move_aside
 from smcg_sim.core.fingerprint import digest, source_digest
 from smcg_sim.core.reads import earlier_work
-from smcg_sim.simulation.results.result import ResultData
-from smcg_sim.simulation.study.resume import Job, progress_bar
-from smcg_sim.simulation.study.runner import Runner, verify_plugins
+from smcg_sim.engine.compiler.kernel import compile_notice
+from smcg_sim.simulation.bench.groups import Group, groups_of
+from smcg_sim.simulation.results.result import Result
+from smcg_sim.simulation.study.job import Job, progress_bar
+from smcg_sim.simulation.study.runner import Runner
+from smcg_sim.simulation.study.store import Store
 from smcg_sim.simulation.study.study import Study
 
 MAX_ALIKE = 3  # warnings of one kind, such as that a result was moved aside
-INTERVAL = 1.0  # seconds between saves of the journal
 JOURNAL_KEY = re.compile("[0-9a-f]{16}")
 Answer = TypeVar("Answer")
-
-
-def checked(name: str, value: object, kind: type | UnionType, wanted: str) -> None:
-    """Refuse an argument of a public function that is neither of this kind nor None."""
-    if value is not None and not isinstance(value, kind):
-        raise InputError(f"{name} is {wanted}, not a {type(value).__name__}")
 
 
 class StudyCache:
@@ -44,33 +37,31 @@ class StudyCache:
     def __init__(
         self, journal: Path | None, workers: int | None, executor: Executor | None, force: bool
     ) -> None:
-        checked("force", force, int | np.bool_, "True or False")
-        self.journal, self.force = journal, force
-        self.runner = Runner(workers, executor, progress=False, diagnose=False)
-        self._is_saved, self._due = True, 0.0
+        self.force, self.runner = force, Runner(workers, executor)
         self.known: dict[str, Any] = {}
+        self.journal = Store(journal, self._write, intervals=0) if journal else None
         self.outdated = set[str]()  # the keys that `force` has yet to compute again
-        self.bar: Any = None
         self.warned = Counter[tuple[str, int]]()  # by the line of code that warns
 
     @contextmanager
     def begun(self, name: str, steps: int, progress: bool) -> Iterator[None]:
         """Lock and read the journal, and show a progress bar of this many steps."""
-        checked("progress", progress, int | np.bool_, "True or False")
-        if self.journal:
-            check_writable(self.journal)
-        with exclusive(self.journal) if self.journal else nullcontext():
-            if self.journal and self.journal.exists():
-                self.known = _read(self.journal)
-            if self.force:
-                self.outdated = set(self.known)
-            elif self.known:
-                log.info("Carrying on from %s. `force` computes it all again.", self.journal)
-            try:
-                with progress_bar(name, steps, "step", progress) as self.bar:
-                    yield
-            finally:
-                self._save()
+        with ExitStack() as held:
+            if self.journal:
+                path = self.journal.path
+                check_writable(path)
+                held.enter_context(exclusive(path))
+                self.known = _read(path) if path.exists() else {}
+                held.callback(self.journal.remove_spare)
+                held.callback(self.journal.save)
+                if self.force:
+                    self.outdated = set(self.known)
+                elif self.known:
+                    log.info("Carrying on from %s. `force` computes it all again.", path)
+            self.bar = held.enter_context(progress_bar(name, steps, "step", progress))
+            held.enter_context(compile_notice())
+            held.enter_context(one_blas_thread)
+            yield
         if more := sum(max(count - MAX_ALIKE, 0) for count in self.warned.values()):
             log.warning("There were %d more warnings like those above.", more)
 
@@ -92,41 +83,42 @@ class StudyCache:
 
     def job(self, study: Study, output: Path | None = None) -> Job:
         """Return a study's job, after checking its plug-ins and any file for its result."""
-        verify_plugins(study)
+        study.try_plugins()
         if output:
             check_writable(output)
             with exclusive(output):  # the journal's lock guards it, but this removes leftovers
                 pass
         return Job(study, output, self.force)
 
-    def results(self, scenes: list[list[Job]]) -> Iterator[tuple[Job, ResultData]]:
+    def results(self, scenes: list[list[Job]]) -> Iterator[tuple[Job, Result]]:
         """Yield each job with its result. The jobs of a scene differ only in their algorithms."""
-        with self._quietly(), closing(self.runner.run_each(scenes)) as results:
-            yield from results
+        groups: dict[tuple[str, ...], list[Group]] = {}  # a pool checks one set of plug-ins
+        with self._quietly():
+            for jobs in scenes:
+                unfinished = []
+                for job in jobs:
+                    if result := job.stored():
+                        yield job, result
+                    else:
+                        unfinished.append(job)
+                for group in groups_of(unfinished):
+                    hashes = tuple(plugin["hash"] for plugin in group.jobs[0].study.plugins)
+                    groups.setdefault(hashes, []).append(group)
+            for alike in groups.values():
+                yield from self.runner.run_each(alike)
 
     def _is_known(self, name: str) -> bool:
         return name in self.known and name not in self.outdated
 
     def _note(self, name: str, answer: object) -> None:
-        self.known[name], self._is_saved = answer, False
+        self.known[name] = answer
         self.outdated.discard(name)
-        if time.monotonic() > self._due:
-            self._save()
-
-    def _save(self) -> None:
-        if self.journal and not self._is_saved:
-            try:
-                with replacing(self.journal) as file:
-                    file.write(json.dumps(self.known).encode())
-            except InUse as error:  # the next save will have these answers too
-                remove(error.new_file)
-        self._is_saved, self._due = True, time.monotonic() + INTERVAL
-
-    def discard(self) -> None:
-        """Delete the journal, as its work is done."""
         if self.journal:
-            self.journal.unlink(missing_ok=True)
-        self._is_saved = True
+            self.journal.has_news = True
+            self.journal.save_if_due()
+
+    def _write(self, file: BinaryIO) -> None:
+        file.write(json.dumps(self.known).encode())
 
     def remembered(self, key: object, compute: Callable[[], Answer]) -> Answer:
         """Return the journal's answer for this key, after computing it if need be."""
@@ -135,7 +127,7 @@ class StudyCache:
         return self.known[name]
 
     def figures(
-        self, trials: list[list[Study]], measure: Callable[[ResultData], list[float]]
+        self, trials: list[list[Study]], measure: Callable[[Result], list[float]]
     ) -> list[list[list[float]]]:
         """Return the measure of each result, for trials that have a study of each scene.
 

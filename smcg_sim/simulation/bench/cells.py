@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smcg_sim.core.numeric import Real, linear
-from smcg_sim.simulation.results.result import ResultData, points_of
+from smcg_sim.simulation.results.result import Result, points_of
 
 
 class Cells(NamedTuple):
@@ -15,7 +15,7 @@ class Cells(NamedTuple):
     half_interval_db: Real  # of the 95% interval
 
 
-def cells_of(result: ResultData) -> Cells:
+def cells_of(result: Result) -> Cells:
     """Return the cells. With no `report_at`, a point has one cell: its steady state."""
     count = len(result.algorithm)
     points = [[f"{n} {v:g}" for n, v in values.items()] for _, values in points_of(result)]

@@ -11,7 +11,6 @@ from pydantic import Field
 from scipy.linalg import eigh
 
 from smcg_sim.algorithms.baselines import Das
-from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.fingerprint import source_digest
 from smcg_sim.core.numeric import Complex, Indices
 from smcg_sim.engine.records import Setup
@@ -56,10 +55,7 @@ def control_study(study: Study) -> Study:
         return scenario.model_copy(update={"algorithms": [control], "metrics": []})
 
     unfitted = Control(fitted_by=source_digest("simulation/bench"))
-    with one_blas_thread:
-        points = [
-            with_control(point, _fit(with_control(point, unfitted))) for point in study.points
-        ]
+    points = [with_control(point, _fit(with_control(point, unfitted))) for point in study.points]
     return Study(with_control(study.scenario, unfitted), points)
 
 

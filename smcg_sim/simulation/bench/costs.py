@@ -12,7 +12,7 @@ from smcg_sim.engine.batch import BatchFilter
 from smcg_sim.engine.driver import Driver, block_of
 from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.trial import UNKNOWN, prior_knowledge
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.study.executors import holds_the_gil
 from smcg_sim.simulation.study.memory import side_by_side
 from smcg_sim.simulation.study.operations import operations_in
@@ -68,7 +68,7 @@ def costs_in(points: Sequence[Scenario]) -> Costs:
     }
 
 
-def update_rate(studies: Mapping[str, Study], results: Mapping[str, ResultData], k: int) -> float:
+def update_rate(studies: Mapping[str, Study], results: Mapping[str, Result], k: int) -> float:
     """Return the share of snapshots that change the k-th algorithm's weights, over the scenes."""
     rates = []
     for scene, study in studies.items():

@@ -11,15 +11,13 @@ import numpy as np
 
 from smcg_sim.core.files import write_output
 from smcg_sim.core.numeric import linear
-from smcg_sim.core.public import as_public
 from smcg_sim.figures.markup import markdown
 from smcg_sim.figures.tables import Column, Row, Table, interval_column, number_column, text_column
-from smcg_sim.simulation.api import Result
 from smcg_sim.simulation.bench.cells import cells_of
 from smcg_sim.simulation.bench.costs import Costs
 from smcg_sim.simulation.bench.search import CANDIDATES, ROUNDS, Best
 from smcg_sim.simulation.bench.tuning import describe
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.results.statistics import is_heavy_tailed
 
 
@@ -31,7 +29,7 @@ def scene_key(scene: str) -> str:
 class Standing(NamedTuple):
     """An algorithm's results and costs, with its defaults or tuned."""
 
-    results: dict[str, ResultData]  # by scene
+    results: dict[str, Result]  # by scene
     k: int  # its index on the results' algorithm axis
     best: Best | None  # if it is tuned
     costs: Costs
@@ -165,12 +163,7 @@ class Leaderboard:
             standings, key=lambda s: (rows[s.label]["mean_shortfall_db"], s.label)
         )
         self.suite, self.rows = suite, [rows[standing.label] for standing in self._standings]
-        self.results = {
-            standing.label: {
-                scene: as_public(Result, data) for scene, data in standing.results.items()
-            }
-            for standing in self._standings
-        }
+        self.results = {standing.label: standing.results for standing in self._standings}
         self._scene_columns = scene_columns(standings[0].results)
         self.table = Table([*COLUMNS, *self._scene_columns], self.rows)
 

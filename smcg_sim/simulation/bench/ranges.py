@@ -11,7 +11,6 @@ from smcg_sim.algorithms.registry import ANY_ALGORITHM
 from smcg_sim.core import paths
 from smcg_sim.core.documents import details
 from smcg_sim.core.errors import InputError, suggest
-from smcg_sim.core.paths import as_list
 from smcg_sim.core.settings import Settings
 from smcg_sim.engine.algorithm import Algorithm, Batch
 from smcg_sim.simulation.study.scenario import Scenario
@@ -168,7 +167,7 @@ def _within_limit(algorithm: Algorithm, parameters: list[Parameter]) -> list[Par
 
 def _swept(scenario: Scenario) -> set[paths.Location]:
     tree, axes = scenario.filled(), scenario.sweep.values()
-    return {at for axis in axes for path in as_list(axis.set) for at in paths.locate(tree, path)}
+    return {at for axis in axes for at in paths.swept_by(axis.set, tree)}
 
 
 def changes_in_time(scenario: Scenario) -> bool:

@@ -18,7 +18,7 @@ from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.simulation.bench.cache import StudyCache
 from smcg_sim.simulation.bench.cells import cells_of
 from smcg_sim.simulation.bench.ranges import Parameter, Values, changed
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.results.statistics import mean_db
 from smcg_sim.simulation.study import memory
 from smcg_sim.simulation.study.scenario import Scenario
@@ -30,7 +30,7 @@ EDGE = 0.02  # of a range
 TUNING_SEED = 2**127 + 0x5EED  # added to the scenario's, so that tuning has separate draws
 
 Key = TypeVar("Key")
-Measure = Callable[[ResultData], list[float]]  # each algorithm's figure in dB; higher is better
+Measure = Callable[[Result], list[float]]  # each algorithm's figure in dB; higher is better
 # The algorithm with new values, by its repr without them: a sweep may set some of its other keys.
 # Points that are alike share one object, whose code is then looked into once.
 Candidate = dict[str, Algorithm]
@@ -40,16 +40,16 @@ def tuning_seed(scenario: Scenario) -> int:
     return (scenario.seed + TUNING_SEED) % 2**128
 
 
-def summary_figure(result: ResultData) -> list[float]:
+def summary_figure(result: Result) -> list[float]:
     figures = mean_db(result.run_sinr_db, result.average)[0]
     return _unless_failed(result, figures.reshape(-1, len(result.algorithm)).mean(axis=0))
 
 
-def mean_over_cells(result: ResultData) -> list[float]:
+def mean_over_cells(result: Result) -> list[float]:
     return _unless_failed(result, cells_of(result).sinr_db.mean(axis=1))
 
 
-def _unless_failed(result: ResultData, figures: Real) -> list[float]:
+def _unless_failed(result: Result, figures: Real) -> list[float]:
     """Return the figures, with −∞ where any run diverged. A linear mean would hide that."""
     failed = result.run_failed_at.any(axis=-1).reshape(-1, len(figures)).any(axis=0)
     return list(np.where(failed | np.isnan(figures), -np.inf, figures).tolist())

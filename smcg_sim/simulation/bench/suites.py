@@ -5,33 +5,34 @@ import platform
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.core import paths
+from smcg_sim.core.calls import FileName, Flag, Unchecked, expecting, public
 from smcg_sim.core.errors import InputError, log, suggest
 from smcg_sim.core.files import as_path, check_writable, safe_name, storable_name
-from smcg_sim.core.paths import as_list
-from smcg_sim.core.reads import watched
 from smcg_sim.core.settings import name_of
 from smcg_sim.engine.algorithm import Algorithm, Batch, can_skip_solutions, with_schedule
 from smcg_sim.engine.loop import is_plugin
 from smcg_sim.simulation import bundled
 from smcg_sim.simulation.bench import control, ranges
-from smcg_sim.simulation.bench.cache import StudyCache, checked
+from smcg_sim.simulation.bench.cache import StudyCache
 from smcg_sim.simulation.bench.costs import costs_in, timed_points, update_rate
 from smcg_sim.simulation.bench.leaderboard import Leaderboard, Standing
 from smcg_sim.simulation.bench.search import ROUNDS, Best, Search, mean_over_cells, search
-from smcg_sim.simulation.results.result import ResultData
-from smcg_sim.simulation.study.resume import Job
-from smcg_sim.simulation.study.runner import verify_plugins
+from smcg_sim.simulation.results.result import Result
+from smcg_sim.simulation.study.job import Job
+from smcg_sim.simulation.study.runner import AnyExecutor, Workers
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.study import Study
+from smcg_sim.simulation.study.study import Runs, Study
 
 TUNING_RUNS = 180  # for each candidate, divided among the suite's points in multiples of ten
 MAX_SCENARIOS = MAX_ENTRANTS = 100
+
+Listed = Unchecked[str | Mapping[str, Any] | Algorithm]
+Entrants = Annotated[str | Sequence[Listed] | None, expecting('a list, as in ["rls", "smi"]')]
 
 
 class Entrant(NamedTuple):
@@ -41,17 +42,17 @@ class Entrant(NamedTuple):
     parameters: list[ranges.Parameter]
 
 
-@watched()
+@public
 def bench(
-    suite: str | os.PathLike[str],
-    output: str | os.PathLike[str] | None = None,
+    suite: FileName,
+    output: FileName | None = None,
     *,
-    algorithms: Sequence[str | Mapping[str, Any] | Algorithm] | None = None,
-    runs: int | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    force: bool = False,
-    progress: bool = False,
+    algorithms: Entrants = None,
+    runs: Runs = None,
+    workers: Workers = None,
+    executor: AnyExecutor = None,
+    force: Flag = False,
+    progress: Flag = False,
 ) -> Leaderboard:
     """Rank algorithms by their shortfall from the optimum, with their defaults and tuned.
 
@@ -70,7 +71,7 @@ def bench(
         check_writable(folder / "leaderboard.csv")
     for entrant in entrants:
         for study in entrant.studies.values():
-            verify_plugins(study)
+            study.try_plugins()
     steps = len(files) + sum(len(files) + ROUNDS * bool(entrant.parameters) for entrant in entrants)
     elements = min(study.points[0].entries for study in entrants[0].studies.values())
     compiling = cache.runner.compiling([entrant.algorithm for entrant in entrants], elements)
@@ -125,11 +126,10 @@ def _suitable(files: list[Path]) -> list[str]:
     return [name for name in names if name not in left_out]
 
 
-def _entrants(files: list[Path], listed: Any, overrides: dict[str, Any]) -> list[Entrant]:
+def _entrants(files: list[Path], listed: Entrants, overrides: dict[str, Any]) -> list[Entrant]:
     if listed is None:
         listed = _suitable(files)
     listed = [listed] if isinstance(listed, str) else listed
-    checked("algorithms", listed, list | tuple, 'a list, as in ["rls", "smi"]')
     if not 1 <= len(listed) <= MAX_ENTRANTS:
         raise InputError(f"there are {len(listed)} algorithms; give 1 to {MAX_ENTRANTS}")
     entrants, taken = [], {_stem(control.LABEL)}
@@ -176,7 +176,7 @@ def _with_row(scenario: Scenario, tuned: Algorithm) -> Study:
     data, tree = scenario.given(), scenario.filled()
     data["algorithms"].append(tuned.given())
     for axis in data.get("sweep", {}).values():
-        places = [place for path in as_list(axis["set"]) for place in paths.locate(tree, path)]
+        places = paths.swept_by(axis["set"], tree)
         if mirrored := [("algorithms", 1, *at[2:]) for at in places if at[0] == "algorithms"]:
             axis["set"] = list(map(paths.spell, places + mirrored))
     return Study.of(data)
@@ -223,7 +223,7 @@ def _control(scenes: dict[str, Study], folder: Path | None, cache: StudyCache) -
 
 def _results(
     team: list[dict[str, Study]], folder: Path | None, cache: StudyCache
-) -> list[dict[str, ResultData]]:
+) -> list[dict[str, Result]]:
     """Run each entrant's scenes. Entrants have separate files, so adding one changes no other."""
 
     def job(scene: str, study: Study) -> Job:
@@ -239,7 +239,7 @@ def _results(
 
 
 def _standing(
-    studies: dict[str, Study], results: dict[str, ResultData], k: int, cache: StudyCache
+    studies: dict[str, Study], results: dict[str, Result], k: int, cache: StudyCache
 ) -> Standing:
     """Time the k-th algorithm of these studies, and return its row."""
     cache.bar.set_postfix_str("timing")

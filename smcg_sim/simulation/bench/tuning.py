@@ -4,25 +4,30 @@ import io
 import json
 import os
 from collections.abc import Mapping
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated
 
 from ruamel.yaml import YAML
 
+from smcg_sim.core.calls import FileName, Flag, Overrides, Unchecked, expecting, public
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.files import as_path, check_writable, replacing
-from smcg_sim.core.reads import earlier_work, watched
+from smcg_sim.core.reads import earlier_work
 from smcg_sim.figures.tables import Table, number_column, text_column
 from smcg_sim.simulation.bench import ranges
-from smcg_sim.simulation.bench.cache import StudyCache, checked
+from smcg_sim.simulation.bench.cache import StudyCache
 from smcg_sim.simulation.bench.search import ROUNDS, Search, search, summary_figure
-from smcg_sim.simulation.study.runner import verify_plugins
+from smcg_sim.simulation.study.runner import AnyExecutor, Workers
 from smcg_sim.simulation.study.scenario import Scenario
-from smcg_sim.simulation.study.study import ScenarioLike, Study
+from smcg_sim.simulation.study.study import Runs, ScenarioLike, Study
 
 RUNS = 100  # for each candidate, unless the scenario has fewer
+
+Searched = Annotated[
+    Mapping[str, Unchecked[tuple[float, float]]] | None,
+    expecting('a dict of ranges, as in {"step": (1e-6, 1)}'),
+]
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,18 +45,18 @@ class Tuning:
         return self.table._repr_html_()
 
 
-@watched()
+@public
 def tune(
     scenario: ScenarioLike,
-    output: str | os.PathLike[str] | None = None,
+    output: FileName | None = None,
     *,
-    parameters: Mapping[str, tuple[float, float]] | None = None,
-    runs: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    force: bool = False,
-    progress: bool = False,
+    parameters: Searched = None,
+    runs: Runs = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    executor: AnyExecutor = None,
+    force: Flag = False,
+    progress: Flag = False,
 ) -> Tuning:
     """Search each algorithm's settings for the best summary figure, on other random draws.
 
@@ -61,17 +66,11 @@ def tune(
     runs: for each candidate. The tuned scenario keeps its own number.
     The other keywords are those of `run`.
     """
-    checked("parameters", parameters, Mapping, 'a dict of ranges, as in {"step": (1e-6, 1)}')
-    checked("overrides", overrides, Mapping, "a dict of values by path")
-    for key in (*(parameters or ()), *(overrides or ())):
-        checked("a setting's path", 0 if key is None else key, str, "text")
     path = None if output is None else as_path(output, "the output")
-    if isinstance(scenario, str | os.PathLike):
-        scenario = as_path(scenario, "a scenario")
     study = Study.of(scenario, overrides)
     given, count = study.scenario, min(study.scenario.runs, RUNS)
     if runs is not None:
-        count = Study.of(given, {"runs": runs}).scenario.runs
+        count = Study.of(given, runs=runs).scenario.runs
     if parameters:
         searched = ranges.requested(given, parameters)
     else:
@@ -83,7 +82,7 @@ def tune(
         )
     if path:
         check_writable(path)
-    verify_plugins(study)  # which also shows what they keep in memory
+    study.try_plugins()  # which also shows what they keep in memory
     cache = StudyCache(
         path and path.with_name(f"{path.name}.tuning.json"), workers, executor, force
     )
@@ -99,7 +98,8 @@ def tune(
         tuned = Study.of(tuned.given() | {"name": f"{given.name[:48]}_tuned"}).scenario
         if path:
             _write(tuned, values, count, path, force)
-            cache.discard()
+        if cache.journal:
+            cache.journal.discard()
     for warning in (text for best in found.values() for text in best.warnings):
         log.warning("%s", warning)
     rows = [

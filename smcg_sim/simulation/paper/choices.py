@@ -12,7 +12,7 @@ from smcg_sim.simulation.bench.ranges import Values, declared
 from smcg_sim.simulation.bench.search import ROUNDS, Search, mean_over_cells, search
 from smcg_sim.simulation.bench.tuning import with_values
 from smcg_sim.simulation.paper.claims import EARLY, PAIRS
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.scene.scene import scenes_in
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.study import Study
@@ -35,19 +35,19 @@ class Choices:
         self.values = {n: self._best(self.bundled[n], RIVALS, early=n != 8) for n in (6, 8, 9)}
         self.tuned = {n: with_values(self.bundled[n], best) for n, best in self.values.items()}
 
-    def with_tuned_rivals(self) -> dict[int, ResultData]:
+    def with_tuned_rivals(self) -> dict[int, Result]:
         return {n: self._run(f"fig{n}_tuned", tuned) for n, tuned in self.tuned.items()}
 
-    def others(self) -> dict[str, dict[int, ResultData]]:
+    def others(self) -> dict[str, dict[int, Result]]:
         """Return, for each other choice by name, the results of the experiments that it changes."""
-        results: dict[str, dict[int, ResultData]] = {}
+        results: dict[str, dict[int, Result]] = {}
         for n, scenario in (self.bundled | self.tuned).items():
             for name, changed in self._variants(n, scenario):
                 stem = f"fig{n}_{name.lower().replace(' ', '_')}"
                 results.setdefault(name, {})[n] = self._run(stem, changed, CHECK_RUNS)
         return results
 
-    def duels(self) -> dict[str, ResultData]:
+    def duels(self) -> dict[str, Result]:
         """Return, by modulation, SM-CG and RLS in Fig. 6's scene, tuned for the steady state."""
         algorithms = [{"type": label, "label": label} for label in ("SM-CG", "RLS")]
         results = {}
@@ -98,7 +98,7 @@ class Choices:
         found = search(searches, runs, mean_over_cells, self.work)
         return {label: best.values for label, best in found.items()}
 
-    def _run(self, name: str, scenario: Scenario, max_runs: int | None = None) -> ResultData:
+    def _run(self, name: str, scenario: Scenario, max_runs: int | None = None) -> Result:
         study = Study.of(
             scenario, {"name": name, "runs": min(scenario.runs, max_runs or scenario.runs)}
         )

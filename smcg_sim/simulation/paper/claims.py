@@ -8,7 +8,7 @@ from typing import NamedTuple
 from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.paper.estimates import Estimate, Experiment, exact
 from smcg_sim.simulation.paper.printed import SNRS, TABLE_III
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 
 EARLY = 300  # snapshots into a scene at which convergence is compared
 PAIRS = {"SM-SG": "SG", "SM-AP": "AP", "SM-RLS": "RLS", "SM-CG": "CG"}
@@ -45,7 +45,7 @@ class Claim(NamedTuple):
 Claims = list[tuple[str, Claim]]  # each with where the paper makes it
 
 
-def all_claims(results: Mapping[int, ResultData], counts: complexity.Counts) -> Claims:
+def all_claims(results: Mapping[int, Result], counts: complexity.Counts) -> Claims:
     """Return the claims, measured on each figure's result. Their order is always the same."""
     sweep, fig6 = points_of_fig8(results[8]), Experiment(results[6])
     groups = {
@@ -61,7 +61,7 @@ def all_claims(results: Mapping[int, ResultData], counts: complexity.Counts) -> 
     return [(where, claim) for where, group in groups.items() for claim in group]
 
 
-def points_of_fig8(result: ResultData) -> list[Experiment]:
+def points_of_fig8(result: Result) -> list[Experiment]:
     return [Experiment(result, (i,)) for i in range(len(SNRS))]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from smcg_sim.core.numeric import Real, decibels, linear
-from smcg_sim.simulation.results.result import Point, ResultData
+from smcg_sim.simulation.results.result import Point, Result
 from smcg_sim.simulation.results.statistics import (
     interval_of,
     paired_ratio_db,
@@ -47,7 +47,7 @@ def exact(value: float, unit: str = "") -> Estimate:
 class Experiment(NamedTuple):
     """One sweep point of a result. Its methods take algorithms by their labels."""
 
-    result: ResultData
+    result: Result
     point: Point = ()
 
     def _at(self, label: str) -> Point:

@@ -6,18 +6,17 @@ from smcg_sim.figures.charts import Axis, Chart, Series
 from smcg_sim.figures.drawing import render
 from smcg_sim.figures.line_styles import line_styles_of
 from smcg_sim.figures.options import PlotOptions
-from smcg_sim.simulation.api import plot
 from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.paper.estimates import Experiment
-from smcg_sim.simulation.reports.curves import RATES_TITLE, Panel, legend_text, sweep_chart
+from smcg_sim.simulation.reports.curves import RATES_TITLE, Panel, legend_text, plot, sweep_chart
 from smcg_sim.simulation.reports.selection import shown_algorithms
 from smcg_sim.simulation.reports.views import SINR
-from smcg_sim.simulation.results.result import ResultData, points_of
+from smcg_sim.simulation.results.result import Result, points_of
 
 FORMATS = ("png", "pdf")
 
 
-def draw_all(folder: Path, results: dict[int, ResultData], counts: complexity.Counts) -> None:
+def draw_all(folder: Path, results: dict[int, Result], counts: complexity.Counts) -> None:
     def paths(number: int) -> list[Path]:
         return [folder / f"fig{number}.{suffix}" for suffix in FORMATS]
 
@@ -50,7 +49,7 @@ def _cost_chart(counts: complexity.Counts, fig6: Experiment, part: int) -> Chart
     )
 
 
-def _sweep_chart(result: ResultData, tag: str, title: str) -> Chart:
+def _sweep_chart(result: Result, tag: str, title: str) -> Chart:
     labels = [label for name in ("SG", "AP", "RLS", "CG") for label in (name, f"SM-{name}{tag}")]
     # A panel has one algorithm of each type, which gets that type's style whatever its bound.
     algorithms = [

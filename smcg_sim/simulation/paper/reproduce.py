@@ -1,20 +1,18 @@
 """Runs the paper's experiments, and writes its figures, its tables and a report on its claims."""
 
 from collections import Counter
-from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from smcg_sim.core.files import check_writable, write_output
 from smcg_sim.figures.tables import Row, Table
 from smcg_sim.simulation import bundled
-from smcg_sim.simulation.api import plot
 from smcg_sim.simulation.bench.cache import StudyCache
 from smcg_sim.simulation.paper import choices, claims, complexity, figures, tables
 from smcg_sim.simulation.paper.estimates import Experiment
 from smcg_sim.simulation.paper.printed import TITLE
+from smcg_sim.simulation.reports.curves import plot
 from smcg_sim.simulation.study.runner import Runner
-from smcg_sim.simulation.study.study import Study
+from smcg_sim.simulation.study.study import Runs, Study
 
 SCENARIOS = {
     4: "fig4_dscg",
@@ -98,14 +96,12 @@ unless they say "about". A term in 1/64 is a step that comes once in 64 updates.
 """
 
 
-def reproduce(
-    folder: Path, overrides: Mapping[str, Any], workers: int | None, force: bool
-) -> Table:
+def reproduce(folder: Path, runs: Runs, workers: int | None, force: bool) -> Table:
     """Write the figures, tables and report into a folder, and return the table of claims."""
-    studies = {n: Study.of(bundled.files()[name], overrides) for n, name in SCENARIOS.items()}
+    studies = {n: Study.of(bundled.files()[name], runs=runs) for n, name in SCENARIOS.items()}
     check_writable(folder / "report.md")
     results = {
-        n: Runner(workers, None, progress=True).run(study, folder / f"{SCENARIOS[n]}.h5", force)
+        n: Runner(workers).run(study, folder / f"{SCENARIOS[n]}.h5", force, progress=True)
         for n, study in studies.items()
     }
     work = StudyCache(folder / "checks" / "journal.json", workers, None, force)

@@ -9,7 +9,7 @@ from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.paper.claims import Claim, Claims, Printed
 from smcg_sim.simulation.paper.estimates import FAILS, HOLDS, Experiment
 from smcg_sim.simulation.paper.printed import SNRS, TABLE_II, TABLE_III
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 
 
 def _table(rows: list[Row]) -> Table:
@@ -98,7 +98,7 @@ def tuned_table(values: Mapping[int, Mapping[str, Values]]) -> Table:
     )
 
 
-def duel_table(results: Mapping[str, ResultData]) -> Table:
+def duel_table(results: Mapping[str, Result]) -> Table:
     runs = {name: Experiment(result) for name, result in results.items()}
     return _table(
         [

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from numpy.typing import ArrayLike
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.numeric import Real, decibels, linear
 from smcg_sim.core.paths import as_list
+from smcg_sim.core.reads import watched
 from smcg_sim.figures.charts import Axis, Chart, Guide, Series
 from smcg_sim.figures.cost import CostPoint, cost_chart
 from smcg_sim.figures.drawing import MM_PER_INCH, WIDE_PANEL_INCHES, Output, paths_of, render
@@ -34,9 +37,11 @@ from smcg_sim.simulation.reports.views import (
     sweep_label,
     view_of,
 )
-from smcg_sim.simulation.results.result import Point, ResultData, as_keyword, points_of, summary_at
+from smcg_sim.simulation.results.file import load
+from smcg_sim.simulation.results.result import Point, Result, as_keyword, points_of, summary_at
 from smcg_sim.simulation.results.statistics import scenes_of
 
+MAX_RESULTS = 20
 MAX_PANELS, MAX_DISTRIBUTION_STEPS = 12, 1000
 SUMMARY_VIEWS = ("cost", "distribution")  # they show one sweep point in each panel
 BAND = "sinr_low_db", "sinr_high_db"
@@ -51,32 +56,28 @@ OPTIMA = {
 SAME_OPTIMUM_DB = 0.1
 SCENE_CHANGE = GUIDE | {"ymax": 0.97, "marker": 7, "markevery": [1]}  # curves may hide the line
 
-# Gives the multiplications per snapshot of a result's algorithm, by its index, at a sweep point.
-# If they cannot be counted they are NaN, and the text gives the reason.
-CostOf = Callable[[ResultData, Point, int], tuple[float, str]]
-
 
 @dataclass(frozen=True)
 class Panel:
     """The algorithms and the sweep points that one panel shows."""
 
     algorithms: list[ShownAlgorithm]
-    points: dict[ResultData, list[Point]]
-    names: dict[ResultData, str]
+    points: dict[Result, list[Point]]
+    names: dict[Result, str]
     options: PlotOptions
 
     @cached_property
-    def _summaries(self) -> dict[ResultData, list[list[Row]]]:
+    def _summaries(self) -> dict[Result, list[list[Row]]]:
         return {
             result: [summary_at(result, point) for point in points]
             for result, points in self.points.items()
         }
 
-    def rows(self, result: ResultData, k: int) -> list[Row]:
+    def rows(self, result: Result, k: int) -> list[Row]:
         """Return the summary's row of algorithm k at each point."""
         return [rows[k] for rows in self._summaries[result]]
 
-    def column(self, result: ResultData, k: int, key: str) -> Real:
+    def column(self, result: Result, k: int, key: str) -> Real:
         """Return one of the summary's figures for algorithm k, (point,)."""
         return np.array([row[key] for row in self.rows(result, k)])
 
@@ -110,11 +111,33 @@ def legend_text(label: str, rates: ArrayLike | None = None, failed: int = 0) -> 
     return f"{label} ({', '.join(notes)})" if notes else label
 
 
-def plot_results(
-    results: Sequence[ResultData], cost_of: CostOf, output: Output, ax: Axes | None, **given: Any
+@watched()
+def plot(
+    *results: Result | str | PathLike[str],
+    output: Output = (),
+    ax: Axes | None = None,
+    **options: Any,
 ) -> Figure:
-    """Draw a view of the results, with the keywords of `Result.plot`."""
-    options, paths = PlotOptions.of(**given), paths_of(output)
+    """Draw one result or several, or their files. `Result.plot` describes the keywords."""
+    return _figure(_loaded(results), PlotOptions.of(**options), paths_of(output), ax)
+
+
+def _loaded(results: Sequence[Any]) -> list[Result]:
+    if len(results) == 1 and isinstance(results[0], list | tuple):
+        results = results[0]
+    if not 1 <= len(results) <= MAX_RESULTS:
+        raise InputError(
+            f"a figure takes 1 to {MAX_RESULTS} results, and {len(results)} were given"
+        )
+    for given in results:
+        if not isinstance(given, Result | str | PathLike):
+            raise InputError(f"give a Result or its file's path, not a {type(given).__name__}")
+    return [given if isinstance(given, Result) else load(given) for given in results]
+
+
+def _figure(
+    results: list[Result], options: PlotOptions, paths: list[Path], ax: Axes | None
+) -> Figure:
     free, name = selection.free_axes(results, options.at), options.view.lower()
     along = free[0] if free and name not in SUMMARY_VIEWS else None
     panels = _panels(results, options, free, along)
@@ -125,7 +148,7 @@ def plot_results(
     charts = []
     for title, panel in panels.items():
         if name == "cost":
-            chart = _cost_chart(panel, cost_of)
+            chart = _cost_chart(panel)
         elif name == "distribution":
             chart = _distribution_chart(panel)
         else:
@@ -138,13 +161,13 @@ def plot_results(
 
 
 def _panels(
-    results: Sequence[ResultData], options: PlotOptions, free: list[str], along: str | None
+    results: Sequence[Result], options: PlotOptions, free: list[str], along: str | None
 ) -> dict[str, Panel]:
     """Return the panels by title: one for each value of the free axes other than `along`."""
     algorithms = selection.shown_algorithms(results, options.only, options.styles())
     names = dict(zip(results, selection.names_of(results), strict=True))
     swept = {name for result in results for name in result.sweep}
-    groups: dict[tuple[float, ...], tuple[str, dict[ResultData, list[Point]]]] = {}
+    groups: dict[tuple[float, ...], tuple[str, dict[Result, list[Point]]]] = {}
     for result in results:
         # An axis that no result has stays in, so that it is refused.
         at = {
@@ -172,7 +195,7 @@ def _panels(
 def _trace_chart(panel: Panel, view: View) -> Chart:
     """Return the chart of a view against the snapshot, at the panel's one sweep point."""
 
-    def optimum(result: ResultData, key: str) -> tuple[Real, Real]:
+    def optimum(result: Result, key: str) -> tuple[Real, Real]:
         return _binned(panel, result, view, getattr(result, key)[panel.points[result][0]])
 
     series, floors = [], []
@@ -213,11 +236,11 @@ def _finite(arrays: Iterator[ArrayLike]) -> Real:
     return values[np.isfinite(values)]
 
 
-def _is_sparse(result: ResultData) -> bool:
+def _is_sparse(result: Result) -> bool:
     return len(result.snapshot) < result.scenario["snapshots"]
 
 
-def _binned(panel: Panel, result: ResultData, view: View, trace: Real) -> tuple[Real, Real]:
+def _binned(panel: Panel, result: Result, view: View, trace: Real) -> tuple[Real, Real]:
     """Average a trace, (snapshot,), in short bins that each lie within one scene.
 
     Return the bins' centres and means. The bins are finest within the x axis' limits.
@@ -244,7 +267,7 @@ def _binned(panel: Panel, result: ResultData, view: View, trace: Real) -> tuple[
     return means(x), decibels(means(linear(trace))) if as_powers else means(trace)
 
 
-def _floor(panel: Panel, result: ResultData, x: Real, y: Real) -> float:
+def _floor(panel: Panel, result: Result, x: Real, y: Real) -> float:
     """Return the lowest value of a curve that must be in view.
 
     The steep climb in the first 2% of a scene is left out, as it would squash the rest.
@@ -263,7 +286,7 @@ def sweep_chart(panel: Panel, view: View, name: str) -> Chart:
     if broadside and not any(key in path for key in ("doa_deg", "look_deg")):
         raise InputError(f"{name} is not an azimuth; leave out `broadside`")
 
-    def ordered(result: ResultData, y: ArrayLike) -> tuple[Real, Real]:
+    def ordered(result: Result, y: ArrayLike) -> tuple[Real, Real]:
         axis = list(result.sweep).index(name)
         x = result.sweep[name][[point[axis] for point in panel.points[result]]].astype(float)
         x = 90 - x if broadside else x
@@ -310,12 +333,10 @@ def _algorithms_with(panel: Panel, view: View) -> list[ShownAlgorithm]:
     return list(filter(has, panel.algorithms))
 
 
-def _optima(
-    panel: Panel, curve_of: Callable[[ResultData, str], tuple[Real, Real]]
-) -> Iterator[Series]:
+def _optima(panel: Panel, curve_of: Callable[[Result, str], tuple[Real, Real]]) -> Iterator[Series]:
     """Yield the curves of the optimum SINR. A further result adds one only if it differs."""
     for key, (name, style) in OPTIMA.items() if panel.options.optimum else ():
-        distinct: dict[ResultData, tuple[Real, Real]] = {}
+        distinct: dict[Result, tuple[Real, Real]] = {}
         for result in panel.points:
             if key == "optimum_sinr_db" or result.is_constrained:
                 x, y = curve_of(result, key)
@@ -354,11 +375,13 @@ def _distribution_chart(panel: Panel) -> Chart:
     return Chart(series, x_axis, y_axis, legend_title=panel.legend_title)
 
 
-def _cost_chart(panel: Panel, cost_of: CostOf) -> Chart:
+def _cost_chart(panel: Panel) -> Chart:
+    from smcg_sim.simulation.study.operations import stored_cost  # only this view needs Numba
+
     points, uncounted = [], dict[str, list[str]]()
     for shown in panel.algorithms:
         (row,) = panel.rows(shown.result, shown.k)
-        cost, reason = cost_of(shown.result, panel.points[shown.result][0], shown.k)
+        cost, reason = stored_cost(shown.result, panel.points[shown.result][0], shown.k)
         if reason:
             uncounted.setdefault(reason, []).append(shown.name)
         interval = (row["sinr_low_db"], row["sinr_high_db"]) if panel.options.bands else None

@@ -1,4 +1,4 @@
-"""The figure of one replayed run."""
+"""The figure and the tables of one replayed run."""
 
 from typing import Any
 
@@ -10,13 +10,14 @@ from smcg_sim.figures.charts import Guide
 from smcg_sim.figures.drawing import Output, paths_of, render
 from smcg_sim.figures.options import PatternOptions
 from smcg_sim.figures.patterns import Angles, curves_of, pattern_chart
-from smcg_sim.simulation.results.replayed import ReplayData, index_of
+from smcg_sim.figures.tables import ALGORITHM, UPDATES, Table, number_column, text_column
+from smcg_sim.simulation.results.replayed import Replay, index_of
 
 DESIRED = {"color": "black", "linewidth": 1, "zorder": 1.8}
 
 
 def plot_replay(
-    replay: ReplayData, output: Output = (), ax: Axes | None = None, **given: Any
+    replay: Replay, output: Output = (), ax: Axes | None = None, **given: Any
 ) -> Figure:
     """Draw a run's beampatterns after one snapshot, with the sources marked."""
     options, paths = PatternOptions.of(**given), paths_of(output)
@@ -33,3 +34,33 @@ def plot_replay(
     x = angles.x_of(sources)
     chart.guides = [Guide("Desired source", x[:1], DESIRED), Guide("Interferer", x[1:])]
     return render([chart], paths, options, ax)
+
+
+def replay_tables(replay: Replay, index: int, broadside: bool = False) -> list[Table]:
+    angles = zip(
+        90 - replay.doa_deg[index] if broadside else replay.doa_deg[index],
+        replay.elevation_deg,
+        strict=True,
+    )
+    sources = [
+        {"source": f"interferer {k}" if k else "desired", "doa": doa, "elevation": elevation}
+        for k, (doa, elevation) in enumerate(angles)
+        if not np.isnan(doa)
+    ]
+    algorithms = [
+        {"algorithm": label, "sinr_db": sinr[index], "update_rate": updated[: index + 1].mean()}
+        for label, sinr, updated in zip(
+            replay.algorithm, replay.sinr_db, replay.updated, strict=True
+        )
+    ]
+    return [
+        Table(
+            [
+                text_column("source", "source"),
+                number_column("from broadside (deg)" if broadside else "azimuth (deg)", "doa"),
+                number_column("elevation (deg)", "elevation"),
+            ],
+            sources,
+        ),
+        Table([ALGORITHM, number_column("SINR (dB)", "sinr_db"), UPDATES], algorithms),
+    ]

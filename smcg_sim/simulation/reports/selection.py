@@ -10,7 +10,7 @@ from smcg_sim.core.paths import Location, spell
 from smcg_sim.figures.line_styles import LineStyle, line_styles_of, restyled, style_of
 from smcg_sim.figures.options import indices_of
 from smcg_sim.figures.tables import Column
-from smcg_sim.simulation.results.result import ResultData, as_keyword, scenario_at
+from smcg_sim.simulation.results.result import Result, as_keyword, scenario_at
 
 NON_SCENE_KEYS = ("name", "algorithms", "styles", "metrics", "report_at", "runs", "seed")
 MAX_NAMED = 6
@@ -19,13 +19,13 @@ MAX_NAMED = 6
 class ShownAlgorithm(NamedTuple):
     """An algorithm of one result, as a figure or table shows it."""
 
-    result: ResultData
+    result: Result
     k: int  # on the result's algorithm axis
     name: str  # as it is shown
     style: LineStyle
 
 
-def names_of(results: Sequence[ResultData]) -> list[str]:
+def names_of(results: Sequence[Result]) -> list[str]:
     """Return the scenarios' names, or numbers if two have the same name."""
     names = [result.scenario["name"] for result in results]
     distinct = len(set(names)) == len(names)
@@ -33,13 +33,13 @@ def names_of(results: Sequence[ResultData]) -> list[str]:
 
 
 def shown_algorithms(
-    results: Sequence[ResultData],
+    results: Sequence[Result],
     only: Sequence[str] = (),
     restyle: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> list[ShownAlgorithm]:
     """Return the algorithms in the order of `only`. One that several results share appears once."""
     restyle = restyle or {}
-    unique: dict[str, tuple[ResultData, int, str]] = {}
+    unique: dict[str, tuple[Result, int, str]] = {}
     for result, source in zip(results, names_of(results), strict=True):
         for label in result.scenario["styles"]:
             if label not in result.algorithm:
@@ -69,7 +69,7 @@ def names_column(entries: Sequence[ShownAlgorithm]) -> Column:
     return Column("algorithm", lambda row: names[row["algorithm"]], left=True)
 
 
-def free_axes(results: Sequence[ResultData], at: Mapping[str, float]) -> list[str]:
+def free_axes(results: Sequence[Result], at: Mapping[str, float]) -> list[str]:
     """Return the sweep axes that `at` leaves with several values. Every result must have them."""
     values: dict[str, set[float]] = {}
     for result in results:
@@ -85,7 +85,7 @@ def free_axes(results: Sequence[ResultData], at: Mapping[str, float]) -> list[st
     return free
 
 
-def warn_of_differences(results: Sequence[ResultData], at: Mapping[str, float]) -> None:
+def warn_of_differences(results: Sequence[Result], at: Mapping[str, float]) -> None:
     """Warn if the results are of different scenes, and note if their random draws differ."""
     (first, *others), (name, *other_names) = results, names_of(results)
     point = {axis: first.sweep[axis][0] for axis in free_axes(results, at)} | dict(at)
@@ -106,7 +106,7 @@ def warn_of_differences(results: Sequence[ResultData], at: Mapping[str, float]) 
                 )
 
 
-def _scene(result: ResultData, point: Mapping[str, float]) -> dict[str, Any]:
+def _scene(result: Result, point: Mapping[str, float]) -> dict[str, Any]:
     values = {name: float(point.get(name, axis[0])) for name, axis in result.sweep.items()}
     stored = scenario_at(result.scenario, values)
     return {key: value for key, value in stored.items() if key not in NON_SCENE_KEYS}

@@ -11,7 +11,6 @@ from smcg_sim.core.errors import InputError, suggest
 from smcg_sim.core.settings import as_numbers, option
 from smcg_sim.figures.options import Selection
 from smcg_sim.figures.tables import (
-    ALGORITHM,
     UPDATES,
     Column,
     Row,
@@ -19,7 +18,6 @@ from smcg_sim.figures.tables import (
     interval_column,
     number,
     number_column,
-    text_column,
 )
 from smcg_sim.simulation.reports.selection import ShownAlgorithm, names_column, shown_algorithms
 from smcg_sim.simulation.reports.views import (
@@ -31,14 +29,9 @@ from smcg_sim.simulation.reports.views import (
     summary_notes,
     view_of,
 )
-from smcg_sim.simulation.results.replayed import ReplayData
-from smcg_sim.simulation.results.result import ResultData, points_of, summary_at
+from smcg_sim.simulation.results.result import Result, points_of, summary_at
 
 MAX_COLUMNS = 100
-
-
-def _axes(result: ResultData) -> list[Column]:
-    return [number_column(name, name, "g") for name in result.sweep]
 
 
 def _convergence(row: Row) -> str:
@@ -77,7 +70,7 @@ class TableOptions(Selection):
     )
 
 
-def table(result: ResultData, **given: Any) -> Table:
+def table(result: Result, **given: Any) -> Table:
     """Return the table that `show` prints, with the keywords of `Result.table`."""
     options = TableOptions.of(**given)
     entries = shown_algorithms([result], options.only, options.styles())
@@ -94,7 +87,7 @@ def table(result: ResultData, **given: Any) -> Table:
 
 
 def result_table(
-    result: ResultData,
+    result: Result,
     percentiles: Sequence[float] = (),
     against: str | None = None,
     entries: Sequence[ShownAlgorithm] = (),
@@ -104,7 +97,7 @@ def result_table(
     rows, entries = result.summary(), entries or shown_algorithms([result])
     reported = result.scenario["report_at"]
     columns = [
-        *_axes(result),
+        *(number_column(name, name, "g") for name in result.sweep),
         names_column(entries),
         number_column(
             f"SINR at {result.snapshot[-1]} (dB)" if reported else "SINR (dB)", "sinr_db"
@@ -150,7 +143,7 @@ def result_table(
 
 
 def across_table(
-    result: ResultData,
+    result: Result,
     entries: Sequence[ShownAlgorithm],
     axis: str,
     view: View,
@@ -209,50 +202,3 @@ def across_table(
     if diverged := dict.fromkeys(row["algorithm"] for row in used if row["failed_runs"]):
         notes.append(f"Some runs diverged, and count as SINR 0: {', '.join(diverged)}.")
     return Table(columns, rows, notes + summary_notes(result, used if axis != "snapshot" else []))
-
-
-def operations_table(result: ResultData, rows: list[Row]) -> Table:
-    counts = [
-        number_column(f"{part} {symbol}", f"{part}_{name}", ".1f")
-        for part in ("check", "update", "total")
-        for name, symbol in (("additions", "add"), ("multiplications", "mul"))
-    ]
-    uncounted = dict.fromkeys(
-        row["algorithm"] for row in rows if np.isnan(row["total_multiplications"])
-    )
-    notes = (
-        [f"Ordinary NumPy code is not counted in full: {', '.join(uncounted)}."]
-        if uncounted
-        else []
-    )
-    return Table([*_axes(result), ALGORITHM, UPDATES, *counts], rows, notes)
-
-
-def replay_tables(replay: ReplayData, index: int, broadside: bool = False) -> list[Table]:
-    angles = zip(
-        90 - replay.doa_deg[index] if broadside else replay.doa_deg[index],
-        replay.elevation_deg,
-        strict=True,
-    )
-    sources = [
-        {"source": f"interferer {k}" if k else "desired", "doa": doa, "elevation": elevation}
-        for k, (doa, elevation) in enumerate(angles)
-        if not np.isnan(doa)
-    ]
-    algorithms = [
-        {"algorithm": label, "sinr_db": sinr[index], "update_rate": updated[: index + 1].mean()}
-        for label, sinr, updated in zip(
-            replay.algorithm, replay.sinr_db, replay.updated, strict=True
-        )
-    ]
-    return [
-        Table(
-            [
-                text_column("source", "source"),
-                number_column("from broadside (deg)" if broadside else "azimuth (deg)", "doa"),
-                number_column("elevation (deg)", "elevation"),
-            ],
-            sources,
-        ),
-        Table([ALGORITHM, number_column("SINR (dB)", "sinr_db"), UPDATES], algorithms),
-    ]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from smcg_sim.core.errors import InputError, suggest
 from smcg_sim.core.numeric import Real
 from smcg_sim.figures.tables import Row
-from smcg_sim.simulation.results.result import Point, ResultData, dataset_of, last_scene
+from smcg_sim.simulation.results.result import Point, Result, dataset_of, last_scene
 from smcg_sim.simulation.results.statistics import last_tenth
 
 
@@ -20,7 +20,7 @@ class View(NamedTuple):
     sign: int = 0  # 1 if more is better, −1 if less is, and 0 if neither is known to be
     factor: float = 1  # from the dataset's unit to the figure's
 
-    def trace(self, result: ResultData) -> Real:
+    def trace(self, result: Result) -> Real:
         """Return the quantity in the figure's unit, (sweep..., algorithm, snapshot)."""
         return self.factor * dataset_of(result, self.key)
 
@@ -57,7 +57,7 @@ def metric_view(key: str) -> View:
     return METRICS.get(key) or View(key, label, ".2f" if in_db else ".4g")
 
 
-def view_of(name: str, results: Sequence[ResultData], others: Sequence[str] = ()) -> View:
+def view_of(name: str, results: Sequence[Result], others: Sequence[str] = ()) -> View:
     """Return the view of this name. `others` are further valid names, for the error message."""
     views = {"sinr": SINR, "updates": UPDATES, "bound": BOUND}
     for key in (key for result in results for key in result.metrics):
@@ -71,14 +71,14 @@ def view_of(name: str, results: Sequence[ResultData], others: Sequence[str] = ()
     return views[word]
 
 
-def steady_value(view: View, result: ResultData, at: Point, row: Row) -> float:
+def steady_value(view: View, result: Result, at: Point, row: Row) -> float:
     """Return the steady state at the index `at`, (sweep..., algorithm), whose summary is `row`."""
     if view is not BOUND:
         return float(row[view.key])
     return float(result.bound[at][last_tenth(last_scene(result, at[:-1]))].mean())
 
 
-def sinr_label(results: Sequence[ResultData]) -> str:
+def sinr_label(results: Sequence[Result]) -> str:
     """Return an axis label that says which SINR the summary gives."""
     if not any(result.scenario.get("report_at") for result in results):
         steady = all(row["steady"] for result in results for row in result.summary())
@@ -87,7 +87,7 @@ def sinr_label(results: Sequence[ResultData]) -> str:
     return "Final SINR (dB)" if others else f"SINR at snapshot {last} (dB)"
 
 
-def is_solved_only_when_reported(result: ResultData, k: int) -> bool:
+def is_solved_only_when_reported(result: Result, k: int) -> bool:
     """Return whether algorithm k was solved only at `report_at`, so its rate means nothing."""
     reported = result.scenario["report_at"]
     if not reported or result.algorithm[k] not in result.provenance["periodic"]:
@@ -98,7 +98,7 @@ def is_solved_only_when_reported(result: ResultData, k: int) -> bool:
     return bool((updates[finished] == solutions).all())
 
 
-def summary_notes(result: ResultData, rows: Sequence[Row]) -> list[str]:
+def summary_notes(result: Result, rows: Sequence[Row]) -> list[str]:
     """Return the notes to print under these rows of a summary."""
     notes = []
     if changing := dict.fromkeys(row["algorithm"] for row in rows if row["steady"] is False):

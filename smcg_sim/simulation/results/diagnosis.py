@@ -8,14 +8,14 @@ from smcg_sim.algorithms.bounds import RateBound
 from smcg_sim.algorithms.registry import divergence_hint
 from smcg_sim.core.numeric import linear
 from smcg_sim.engine.algorithm import Algorithm
-from smcg_sim.simulation.results.result import Point, ResultData, last_scene, points_of, summary_at
+from smcg_sim.simulation.results.result import Point, Result, last_scene, points_of, summary_at
 from smcg_sim.simulation.results.statistics import is_heavy_tailed, last_tenth
 
 # A stalled algorithm has a lower update rate than this, and is further below the optimum.
 STALLED_RATE, STALLED_DB = 0.002, 2.0
 
 
-def warnings_for(result: ResultData, algorithms: Sequence[Algorithm]) -> list[str]:
+def warnings_for(result: Result, algorithms: Sequence[Algorithm]) -> list[str]:
     """Return one warning for each algorithm and kind of problem, however many points have it."""
     found = dict[tuple[str, str], list[str]]()
     for point, values in points_of(result):
@@ -31,7 +31,7 @@ def warnings_for(result: ResultData, algorithms: Sequence[Algorithm]) -> list[st
 
 
 def _problem(
-    result: ResultData, point: Point, algorithm: Algorithm, row: dict[str, Any]
+    result: Result, point: Point, algorithm: Algorithm, row: dict[str, Any]
 ) -> tuple[str, str] | None:
     """Return the kind of problem at one sweep point, and the rest of its sentence."""
     at = (*point, result.index(algorithm.label))

@@ -5,6 +5,7 @@ The settings stay plain data, because a file must open without its plug-ins.
 """
 
 import copy
+from typing import cast
 
 from smcg_sim.algorithms.migrate import (
     Document,
@@ -12,7 +13,7 @@ from smcg_sim.algorithms.migrate import (
     migrate_algorithms,
 )
 from smcg_sim.core import paths
-from smcg_sim.core.paths import as_list
+from smcg_sim.simulation.results.result import Provenance, StoredScenario
 
 # Keys that older files lack, each with the value that means what those files meant.
 ADDED_TO_SCENARIOS: Document = {
@@ -46,7 +47,7 @@ ADDED_TO_INTERFERERS: Document = {
 }
 
 
-def migrate(stored: Document, provenance: Document) -> tuple[Document, Document]:
+def migrate(stored: Document, provenance: Document) -> tuple[StoredScenario, Provenance]:
     """Return a result's scenario and provenance as this release would have written them."""
     scenario, provenance = copy.deepcopy((stored, provenance))
     migrate_algorithms(scenario["algorithms"], provenance["plugins"], _other_plugins(scenario))
@@ -57,7 +58,7 @@ def migrate(stored: Document, provenance: Document) -> tuple[Document, Document]
     periodic = [each["label"] for each in scenario["algorithms"] if "every" in each]
     add_missing(provenance, {"metrics": [], "periodic": periodic})
     _pin_sweep(scenario, stored)
-    return scenario, provenance
+    return cast(StoredScenario, scenario), cast(Provenance, provenance)
 
 
 def _other_plugins(scenario: Document) -> list[str]:
@@ -72,9 +73,6 @@ def _other_plugins(scenario: Document) -> list[str]:
 def _pin_sweep(scenario: Document, stored: Document) -> None:
     """Spell out a path with * where it would now match an added key, which was never swept."""
     for axis in scenario["sweep"].values():
-        then, now = (
-            [place for path in as_list(axis["set"]) for place in paths.locate(tree, path)]
-            for tree in (stored, scenario)
-        )
+        then, now = paths.swept_by(axis["set"], stored), paths.swept_by(axis["set"], scenario)
         if then != now:
             axis["set"] = list(map(paths.spell, then))

@@ -1,10 +1,12 @@
 """One run in full, and its file."""
 
+from __future__ import annotations
+
 import io
 import numbers
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,9 +15,15 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import replacing
 from smcg_sim.core.numeric import Complex, Mask, Real, decibels
-from smcg_sim.simulation.results.result import TRACE
+from smcg_sim.simulation.results.result import TRACE, StoredScenario
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.sinr import optimal_weights
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from smcg_sim.figures.drawing import Output
 
 DATASETS = {
     "doa_deg": (("snapshot", "source"), "azimuth; NaN while the source is absent"),
@@ -32,10 +40,10 @@ DATASETS = {
 
 
 @dataclass(frozen=True, eq=False)
-class ReplayData:
-    """One run in full: docs/results.md gives the arrays' axes. Source 0 is the desired one.
+class Replay:
+    """One run in full. docs/results.md gives the arrays' axes. Source 0 is the desired one.
 
-    From a failure on, an algorithm's weights and output are NaN.
+    After an algorithm diverges, its weights and output are NaN.
     """
 
     run: int
@@ -51,7 +59,7 @@ class ReplayData:
     updated: Mask
     bound: Real
     sinr_db: Real
-    scenario: dict[str, Any] = field(repr=False)  # the result's
+    scenario: StoredScenario = field(repr=False)  # the result's
     changed: list[str]  # the algorithms whose present code does not give the stored run's SINR
     _scene: Scene = field(repr=False)
 
@@ -96,8 +104,17 @@ class ReplayData:
         presumed = self._scene.front_end.by_band(presumed, 1)[0]
         return optimal_weights(*self.covariances(snapshot), presumed)[0]
 
+    def plot(self, *, output: Output = (), ax: Axes | None = None, **options: Any) -> Figure:
+        """Draw the beampatterns, with the sources marked.
 
-def index_of(replay: ReplayData, snapshot: int | None) -> int:
+        The keywords are those of `Result.plot`, and `snapshot` (from 1; by default the last).
+        """
+        from smcg_sim.simulation.reports.replay import plot_replay
+
+        return plot_replay(self, output, ax, **options)
+
+
+def index_of(replay: Replay, snapshot: int | None) -> int:
     """Return the index of a snapshot that is counted from 1. None means the last."""
     count = len(replay.snapshots)
     if snapshot is not None and not (
@@ -107,7 +124,7 @@ def index_of(replay: ReplayData, snapshot: int | None) -> int:
     return (snapshot or count) - 1
 
 
-def save(replay: ReplayData, path: Path) -> None:
+def save(replay: Replay, path: Path) -> None:
     """Write a replay as HDF5. A file that is already there is moved aside."""
     (snapshots, sources), elements = replay.doa_deg.shape, len(replay.gains)
     axes = {

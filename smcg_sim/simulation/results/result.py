@@ -1,8 +1,12 @@
 """The arrays of a simulation, their names in its file, the points of its sweep, and its summary."""
 
+from __future__ import annotations
+
+import html
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, NotRequired, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +39,7 @@ DATASETS: dict[str, tuple[tuple[str, ...], str]] = {
 SCALARS = ("scenario", "provenance", "format_version", "checksum")
 RESERVED = {*DATASETS, *TRACE, *PER_RUN, *SCALARS, "sum_row"}
 RESERVED_FOR_METRICS = {"failed_runs", "steady", "converged_after", "below_optimum_db", "runs"}
+MAX_NOTEBOOK_ROWS = 100
 MEANINGS = {"mse_db": "mean squared error of the output, in dB", "ber": "bit error rate"}
 
 
@@ -45,8 +50,46 @@ def datasets_with(metrics: Iterable[str]) -> dict[str, tuple[tuple[str, ...], st
 
 if TYPE_CHECKING:
     import xarray
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from smcg_sim.core.plugins import PluginRecord
+    from smcg_sim.figures.drawing import Output
+    from smcg_sim.figures.tables import Table
 
 Point = tuple[int, ...]  # an index on each sweep axis
+
+
+class StoredAxis(TypedDict):
+    set: str | list[str]
+    values: list[float] | dict[str, float]
+
+
+class StoredScenario(TypedDict):
+    """A scenario as plain data, with its defaults. These are the keys that a result is read by."""
+
+    name: str
+    runs: int
+    snapshots: int
+    seed: int
+    interferers: list[dict[str, Any]]
+    algorithms: list[dict[str, Any]]  # each has a `type` and a `label`
+    report_at: list[int] | None
+    average: Literal["linear", "db"]
+    styles: dict[str, dict[str, Any]]
+    sweep: dict[str, StoredAxis]
+
+
+class Provenance(TypedDict):
+    """How a result was made. docs/results.md describes the keys."""
+
+    software: dict[str, str]
+    plugins: list[PluginRecord]
+    periodic: list[str]
+    metrics: list[str]
+    identity: NotRequired[str]  # this and the next are set when it is written
+    plugin_files: NotRequired[dict[str, str | None]]
+    worker_software: NotRequired[list[dict[str, str]]]
 
 
 class Difference(NamedTuple):
@@ -58,11 +101,11 @@ class Difference(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ResultData:
+class Result:
     """The arrays of a simulation, shaped as in the file (docs/results.md), sweep axes first."""
 
-    scenario: dict[str, Any]  # with its defaults filled in
-    provenance: dict[str, Any]
+    scenario: StoredScenario
+    provenance: Provenance
     sweep: dict[str, Real]
     sinr_db: Real
     sinr_low_db: Real
@@ -80,7 +123,7 @@ class ResultData:
 
     def __getattr__(self, name: str) -> Real:
         if name not in vars(self).get("metrics", ()):
-            advice = "; a scenario's `metrics` adds it" * (name in ("mse_db", "ber"))
+            advice = "; a scenario's `metrics` adds it" if name in MEANINGS else ""
             raise AttributeError(f"the result has no {name}{advice}")
         return self.metrics[name]
 
@@ -92,7 +135,7 @@ class ResultData:
     @property
     def average(self) -> str:
         """How the runs' SINR is averaged: "linear" or "db"."""
-        return str(self.scenario["average"])
+        return self.scenario["average"]
 
     @property
     def is_constrained(self) -> bool:
@@ -154,7 +197,7 @@ class ResultData:
                 return Difference(*statistics.interval_of(one - other))
         return Difference(*statistics.paired_ratio_db(linear(one), linear(other)))
 
-    def to_xarray(self) -> "xarray.Dataset":
+    def to_xarray(self) -> xarray.Dataset:
         """Return the arrays as an xarray Dataset, with labelled axes."""
         try:
             import xarray
@@ -170,14 +213,54 @@ class ResultData:
             variables, coords={**self.sweep, **axes}, attrs={"name": self.scenario["name"]}
         )
 
+    def plot(
+        self,
+        *others: Result | str | PathLike[str],
+        output: Output = (),
+        ax: Axes | None = None,
+        **options: Any,
+    ) -> Figure:
+        """Draw the result as `smcg-sim plot` does, together with any other results or their files.
 
-def dataset_of(result: ResultData, name: str) -> Real:
+        output: a .png, .pdf, .svg or .csv file to write, or a list of them.
+        ax: your own axes to draw into.
+        The other keywords are the command's options, as in view="ber", width=88, ylim=(0, 10),
+        at={"snr_db": 10}, only=["rls"] and bands=False.
+        """
+        from smcg_sim.simulation.reports.curves import plot
+
+        return plot(self, *others, output=output, ax=ax, **options)
+
+    def table(self, **options: Any) -> Table:
+        """Return the table that `smcg-sim show` prints, with its `rows` and `render("latex")`.
+
+        The keywords are the command's options: percentiles, against, across, view, at and only.
+        """
+        from smcg_sim.simulation.reports.summaries import table
+
+        return table(self, **options)
+
+    def operations(self) -> Table:
+        """Return the table that `smcg-sim ops` prints, at this result's update rates."""
+        from smcg_sim.simulation.study.operations import operations
+
+        return operations(self)
+
+    def _repr_html_(self) -> str:
+        table = self.table()
+        if (more := len(table.rows) - MAX_NOTEBOOK_ROWS) > 0:
+            notes = [f"And {more} more rows, which `table()` has.", *table.notes]
+            table = table._replace(rows=table.rows[:MAX_NOTEBOOK_ROWS], notes=notes)
+        return f"<p>{html.escape(repr(self)[1:-1])}</p>\n{table._repr_html_()}"
+
+
+def dataset_of(result: Result, name: str) -> Real:
     """Return an array by its name in the file. A metric may share its name with a method."""
     return result.metrics[name] if name in result.metrics else getattr(result, name)
 
 
 def points_of(
-    result: ResultData, at: Mapping[str, float] | None = None
+    result: Result, at: Mapping[str, float] | None = None
 ) -> Iterator[tuple[Point, dict[str, float]]]:
     """Yield the index and the axis values of each sweep point that has the values in `at`."""
     wanted = {name: _position(result, name, value) for name, value in (at or {}).items()}
@@ -187,7 +270,7 @@ def points_of(
             yield point, {name: float(result.sweep[name][i]) for name, i in indices.items()}
 
 
-def single_point(result: ResultData, at: Mapping[str, float]) -> Point:
+def single_point(result: Result, at: Mapping[str, float]) -> Point:
     """Return the index of the one sweep point that `at` selects."""
     (point, values), *others = points_of(result, at)
     if others:
@@ -203,7 +286,7 @@ def as_keyword(values: Mapping[str, float]) -> str:
     return f"`at={{{pairs}}}`"
 
 
-def _position(result: ResultData, name: str, value: float) -> int:
+def _position(result: Result, name: str, value: float) -> int:
     if name not in result.sweep:
         advice = suggest(name, result.sweep) if result.sweep else "leave it out"
         raise InputError(f"the result has no sweep axis {name}; {advice}")
@@ -225,14 +308,14 @@ def scenario_at(scenario: Mapping[str, Any], values: Mapping[str, float]) -> dic
     return dict(draft.given)
 
 
-def last_scene(result: ResultData, point: Point) -> slice:
+def last_scene(result: Result, point: Point) -> slice:
     """Return the snapshots of the last scene. With `report_at`, it is the last reported one."""
     if reported := result.scenario["report_at"]:
         return slice(len(reported) - 1, len(reported))
     return statistics.scenes_of(result.scene[point])[-1]
 
 
-def summary_at(result: ResultData, point: Point) -> list[dict[str, Any]]:
+def summary_at(result: Result, point: Point) -> list[dict[str, Any]]:
     """Return the summary's row for each algorithm at one sweep point, without the axis values."""
     steady, low, high = statistics.mean_db(result.run_sinr_db[point], result.average)
     rates = result.run_updates[point].mean(axis=-1) / result.scenario["snapshots"]

@@ -77,15 +77,15 @@ class Remote(Pool):
             executor = executor.get_executor(pure=False)
         self._executor, self._packer = executor, TaskPacker()
         self._pending: set[Future[Any]] = set()
-        self._software: list[dict[str, str]] = []
+        self.other_software: list[dict[str, str]] = []
         self._has_replied = False
         client = getattr(executor, "_client", None)
         self._heartbeat = Heartbeat(client) if hasattr(client, "scheduler") else None
 
     def submit(self, point: Scenario, runs: range, sums: Real | None) -> Future[Any]:
-        task = self._packer.pack(point)
+        parcel = self._packer.pack(point)
         with _cluster_errors():
-            self._pending.add(future := self._executor.submit(run_task, task, runs, sums))
+            self._pending.add(future := self._executor.submit(run_task, parcel, runs, sums))
         return future
 
     def collect(self, future: Future[Any]) -> RunSums:
@@ -93,8 +93,8 @@ class Remote(Pool):
             reply = future.result()
         self._pending.remove(future)
         self._has_replied = True
-        if reply.software != installation() and reply.software not in self._software:
-            self._software.append(reply.software)
+        if reply.software != installation() and reply.software not in self.other_software:
+            self.other_software.append(reply.software)
             others = ", ".join(map(" ".join, reply.software.items() - installation().items()))
             log.warning("The worker %s has %s, so the last bits may differ.", reply.worker, others)
         return reply.sums
@@ -103,14 +103,11 @@ class Remote(Pool):
         if self._heartbeat:
             self._heartbeat.check(SILENCE if self._has_replied else FIRST_SILENCE)
 
-    def close(self, finished: bool) -> None:
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         if self._heartbeat:
             self._heartbeat.stopped.set()
         if self._pending:
             _with_timeout(CLOSE_TIMEOUT, lambda: [future.cancel() for future in self._pending])
-
-    def provenance(self) -> dict[str, Any]:
-        return {"worker_software": self._software} if self._software else {}
 
 
 @contextmanager

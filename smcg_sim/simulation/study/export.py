@@ -1,8 +1,7 @@
 """Many runs of a scene with their true covariances, as a set to train a network on."""
 
-import os
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from smcg_sim.core import hdf5
+from smcg_sim.core.calls import FileName, Flag, Overrides, public
 from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.core.files import DeferringFile, as_path, check_writable, exclusive, replacing
 from smcg_sim.core.memory import require
 from smcg_sim.core.numeric import Complex, Real, decibels
-from smcg_sim.core.reads import watched
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS
 from smcg_sim.simulation.scene.sinr import optimal_weights
-from smcg_sim.simulation.study.check_run import try_plugins
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource
-from smcg_sim.simulation.study.study import ScenarioLike, Study
+from smcg_sim.simulation.study.study import Runs, ScenarioLike, Study
 
 BATCH_VALUES = 2**22  # complex numbers that are made at a time
 MATRIX = "run", "band", "entry", "other_entry"
@@ -57,26 +55,21 @@ class TrainingSet:
     optimum_sinr_db: Real  # (run,)
 
 
-@watched()
+@public
 def export(
     scenario: ScenarioLike,
-    output: str | os.PathLike[str] | None = None,
+    output: FileName | None = None,
     *,
-    runs: int | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    force: bool = False,
+    runs: Runs = None,
+    overrides: Overrides = None,
+    force: Flag = False,
 ) -> TrainingSet | None:
     """Return a scenario's runs as a training set, or write them to the HDF5 file `output`.
 
     They are the same runs that `run` simulates. The scenario needs no algorithms. The file may be
     larger than the memory. A file that is already there is moved aside, unless `force` is set.
     """
-    if not isinstance(overrides, Mapping | None):
-        raise InputError('overrides must be a dict of values by path, as in {"desired.snr_db": 20}')
-    changes = {"algorithms": ["das"], **(overrides or {})}
-    if runs is not None:
-        changes["runs"] = runs
-    study = Study.of(scenario, changes)
+    study = Study.of(scenario, {"algorithms": ["das"], **(overrides or {})}, runs)
     if (point := study.scenario).sweep:
         raise InputError(
             "a training set cannot have a sweep; draw the setting with {uniform: [low, high]}, "
@@ -86,7 +79,7 @@ def export(
     advice = "Give an output file" if output is None else "Export fewer snapshots"
     require(3 * 16 * held * _values_per_run(point), "this training set", advice)
     with compile_notice():
-        try_plugins(point)
+        study.try_plugins()
         if output is not None:
             check_writable(path := as_path(output, "the output"))
             _require_disk_space(point, path)

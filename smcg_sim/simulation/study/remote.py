@@ -39,11 +39,7 @@ def check_alike(worker: str, theirs: object, ours: dict[str, str]) -> None:
         )
 
 
-class OtherPlugin(RunError):
-    """A worker's plug-ins are not the sender's, so it has computed no run."""
-
-
-class Task(NamedTuple):
+class Parcel(NamedTuple):
     """What a worker is sent. The points include a plug-in's code, unless it can be imported."""
 
     points: bytes  # pickled: the point to simulate, and the point for the check run
@@ -68,9 +64,9 @@ class TaskPacker:
 
     def __init__(self, sample: Scenario | None = None) -> None:
         self._sample, self._id = sample, os.urandom(8).hex()
-        self._latest: tuple[Scenario, Task] | None = None
+        self._latest: tuple[Scenario, Parcel] | None = None
 
-    def pack(self, point: Scenario) -> Task:
+    def pack(self, point: Scenario) -> Parcel:
         import cloudpickle
 
         latest, sample = self._latest, self._sample or point
@@ -83,31 +79,31 @@ class TaskPacker:
                     f"a plug-in cannot be sent to the workers ({error}); make that object inside "
                     "the method that uses it"
                 ) from None
-            task = Task(points, code_of(point.parts()).digest, check, check_id, installation())
-            latest = self._latest = point, task
+            parcel = Parcel(points, code_of(point.parts()).digest, check, check_id, installation())
+            latest = self._latest = point, parcel
         return latest[1]
 
 
 _passed = deque[str](maxlen=64)  # the latest check runs that gave the sender's figures here
 
 
-def run_task(task: Task, runs: range, sums: Real | None) -> Reply:
+def run_task(parcel: Parcel, runs: range, sums: Real | None) -> Reply:
     """Simulate some runs in a worker, after checking that its plug-ins match the sender's."""
     worker = f"on {platform.node()} with the process number {os.getpid()}"
-    check_alike(worker, installation(), task.sender)
-    point, sample, arrived = _unpack(task.points, task.check_id)
-    if arrived != task.plugins:
-        raise OtherPlugin(
+    check_alike(worker, installation(), parcel.sender)
+    point, sample, arrived = _unpack(parcel.points, parcel.check_id)
+    if arrived != parcel.plugins:
+        raise RunError(
             f"the worker {worker} has imported another copy of a plug-in, whose code or values "
             "differ from yours. Restart the workers with your copy, or load it with --plugin"
         )
-    if task.check_id not in _passed:
-        if not agree(check_run(sample), task.check):
-            raise OtherPlugin(
+    if parcel.check_id not in _passed:
+        if not agree(check_run(sample), parcel.check):
+            raise RunError(
                 f"a plug-in gives other numbers on the worker {worker} than here. Give every "
                 "worker the same files, environment and libraries, and restart them"
             )
-        _passed.append(task.check_id)
+        _passed.append(parcel.check_id)
     with one_blas_thread:
         done = simulate(point, runs, sums)
     return Reply(done, worker, installation(), arrived != code_of(point.parts()).digest)

@@ -1,24 +1,23 @@
 """Repeats one run of a result, and keeps everything that the averages leave out."""
 
-import numbers
 from collections.abc import Mapping
 from os import PathLike
-from typing import Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.core.blas import one_blas_thread
+from smcg_sim.core.calls import Number, Unchecked, expecting, public
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.memory import COMPLEX, require
 from smcg_sim.core.numeric import Real, decibels
 from smcg_sim.engine.compiler.kernel import compile_notice
-from smcg_sim.simulation.results.replayed import ReplayData
-from smcg_sim.simulation.results.result import ResultData, single_point
-from smcg_sim.simulation.results.store import load
+from smcg_sim.simulation.results.file import load
+from smcg_sim.simulation.results.replayed import Replay
+from smcg_sim.simulation.results.result import Result, single_point
 from smcg_sim.simulation.study import memory
 from smcg_sim.simulation.study.measures import sinr_of_runs
-from smcg_sim.simulation.study.runner import verify_plugins
 from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.source import SnapshotSource, driver_for
 from smcg_sim.simulation.study.study import Study
@@ -27,21 +26,27 @@ from smcg_sim.simulation.study.tasks import steady_span
 RANKS = {"worst": 0.0, "median": 0.5, "best": 1.0}
 MAX_WEIGHTS = 2 * 10**8
 
+Run = Annotated[int | str, expecting("a whole number, or worst, median or best")]
+At = Annotated[
+    Mapping[str, Number] | None,
+    expecting('a dict of the sweep axes and values, as in {"snr_db": 10}'),
+]
 
+
+@public
 def replay(
-    result: ResultData | str | PathLike[str],
-    run: int | Literal["worst", "median", "best"] = "worst",
+    result: Unchecked[Result | str | PathLike[str]],
+    run: Run = "worst",
     *,
-    algorithm: str | None = None,
-    at: Mapping[str, float] | None = None,
-) -> ReplayData:
+    algorithm: Annotated[str | None, expecting('a label, as in "rls"')] = None,
+    at: At = None,
+) -> Replay:
     """Run one run of a result, or of its file, again.
 
     run: its number from 0, or its rank by the steady state of `algorithm` (by default the first).
     at: the sweep point, as in {"snr_db": 10}.
     """
-    _check_types(run, algorithm, at)
-    result = result if isinstance(result, ResultData) else load(result)
+    result = result if isinstance(result, Result) else load(result)
     _require_plugins(result)
     study, index = Study.of(result), single_point(result, at or {})
     point = study.points[int(np.ravel_multi_index(index, study.scenario.shape)) if index else 0]
@@ -60,7 +65,7 @@ def replay(
         "Run the scenario with fewer snapshots or algorithms",
     )
     with compile_notice(), one_blas_thread:
-        verify_plugins(study)
+        study.try_plugins()
         snapshots, weights, output, updated, bound, sinr = _traces(source)
     reported = sinr[:, np.array(point.report_at) - 1] if point.report_at else sinr
     steady = decibels(reported[:, steady_span(point)].mean(axis=1))
@@ -73,7 +78,7 @@ def replay(
             *(result.algorithm[k], steady[k], stored[k]),
         )
     scene = source.scene
-    return ReplayData(
+    return Replay(
         run=number,
         algorithm=result.algorithm,
         doa_deg=scene.source_angles(np.arange(point.snapshots))[0],
@@ -101,7 +106,7 @@ def _size(point: Scenario) -> int:
     return point.snapshots * (weights + m + 3 * algorithms * point.subbands + angles)
 
 
-def _require_plugins(result: ResultData) -> None:
+def _require_plugins(result: Result) -> None:
     """Explain the new name of a plug-in whose old one is now a built-in algorithm's."""
     for plugin in result.provenance["plugins"]:
         if "former_name" in plugin and plugin["name"] not in ALGORITHMS:
@@ -110,17 +115,6 @@ def _require_plugins(result: ResultData) -> None:
                 f'a built-in name; write  type: str = "{plugin["name"]}"  in the plug-in, and load '
                 "it with --plugin FILE or `register`"
             )
-
-
-def _check_types(run: object, algorithm: object, at: object) -> None:
-    if not isinstance(run, numbers.Integral | str):
-        raise InputError(f"run must be a whole number, or worst, median or best; not {run!r:.60}")
-    if not isinstance(algorithm, str | None):
-        raise InputError(f'algorithm must be a label, as in "rls"; not {algorithm!r:.60}')
-    if at is not None and not (
-        isinstance(at, Mapping) and all(isinstance(value, numbers.Real) for value in at.values())
-    ):
-        raise InputError('at must be a dict of the sweep axes and values, as in {"snr_db": 10}')
 
 
 def _traces(source: SnapshotSource) -> tuple[Any, ...]:

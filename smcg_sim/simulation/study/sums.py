@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcg_sim.core.numeric import Real, decibels
-from smcg_sim.simulation.results.result import ResultData
+from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.results.statistics import interval
-from smcg_sim.simulation.scene.scene import scenes_in
+from smcg_sim.simulation.scene.scene import ALL, scenes_in
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS
 from smcg_sim.simulation.study.scenario import Scenario
 
@@ -29,6 +29,13 @@ class RunSums(NamedTuple):
     @property
     def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
         return self.sinr_db, self.updates, self.failed_at
+
+    def part(self, algorithms: slice = ALL, runs: slice = ALL) -> Self:
+        """Return it with views of some algorithms' or runs' own figures. `sums` stay whole."""
+        at = algorithms, runs
+        return self._replace(
+            sinr_db=self.sinr_db[at], updates=self.updates[at], failed_at=self.failed_at[at]
+        )
 
 
 def row_count(scenario: Scenario) -> int:
@@ -65,7 +72,10 @@ class Accumulator(NamedTuple):
     @classmethod
     def restored(cls, point: Scenario, whole: Real, rest: Real, *per_run: np.ndarray) -> Self:
         """Rebuild an accumulator from the arrays that `stored` returned."""
-        done = per_run[0].shape[-1]
+        done, rest = per_run[0].shape[-1], np.broadcast_to(rest, whole.shape)
+        shapes = {whole.shape, *(values.shape for values in per_run)}
+        if shapes != {(row_count(point), point.reported), (len(point.algorithms), done)}:
+            raise ValueError("the sums do not fit the scenario")
         if done == point.runs:
             return cls(done, whole, rest, *per_run)
         room = cls.empty(point)[3:]
@@ -80,14 +90,10 @@ class Accumulator(NamedTuple):
     def per_run(self) -> dict[str, np.ndarray]:
         return {name: getattr(self, name)[:, : self.done] for name in PER_RUN}
 
-    def remaining_tasks(self, size: int) -> Iterator[tuple[range, Real | None]]:
-        """Return the runs of each remaining task, with the sums that it starts from."""
-        done, runs = self.done, self.run_updates.shape[-1]
-        rest = self.rest if done % BLOCK_RUNS else None  # so that the generator does not keep self
-        return (
-            (range(max(first, done), min(first + size, runs)), rest if first <= done else None)
-            for first in range(done - done % size if done < runs else runs, runs, size)
-        )
+    @property
+    def unfinished(self) -> Real | None:
+        """The sums of the last block, if more runs belong to it."""
+        return self.rest if self.done % BLOCK_RUNS else None
 
     def plus(self, blocks: RunSums) -> Self:
         done = self.done + blocks.updates.shape[-1]
@@ -150,7 +156,7 @@ def arrays_of(
     return arrays
 
 
-def accumulators_of(result: ResultData, points: list[Scenario]) -> list[Accumulator]:
+def accumulators_of(result: Result, points: list[Scenario]) -> list[Accumulator]:
     indices = np.ndindex(result.scene.shape[:-1])
     return [
         Accumulator.restored(

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose
 import smcg_sim
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.figures.line_styles import BY_TYPE, line_styles_of
-from smcg_sim.simulation.api import plot
+from smcg_sim.simulation.reports.curves import plot
 
 NINE = ["sg", "sm-sg", "ap", "sm-ap", "rls", "sm-rls", "cg", "ds-cg", "sm-cg"]
 SWEEP = {"snr_db": {"set": "desired.snr_db", "values": [0, 10]}}

@@ -17,7 +17,7 @@ from smcg_sim.simulation.results.statistics import (
 
 @pytest.mark.parametrize("samples", [2, 3, 10, 500, 10**6])
 def test_student_t(samples):
-    assert student_t(samples) == pytest.approx(stats.t.ppf(0.975, samples - 1), rel=1e-4)
+    assert student_t(samples) == pytest.approx(stats.t.ppf(0.975, samples - 1), rel=1e-9)
 
 
 def test_intervals_cover_a_known_mean():

@@ -17,16 +17,16 @@ from helpers import assert_identical, capped, command, posix, saved, scene
 
 import smcg_sim
 from smcg_sim.core import hdf5
-from smcg_sim.simulation.study import executors, resume
+from smcg_sim.simulation.study import executors, store
 from smcg_sim.simulation.study.study import Study
 
 SWEEP = {"snr_db": {"set": "desired.snr_db", "values": [0, 10]}}
 LONG = scene(["rls", "cg", "sm-cg"], runs=803, snapshots=6000, sweep=SWEEP)
 SAVING_OFTEN = """
 from smcg_sim.core import hdf5
-from smcg_sim.simulation.study import resume
+from smcg_sim.simulation.study import store
 from smcg_sim.cli.main import main
-resume.INTERVAL, resume.SHARE = 0.03, 0.5
+store.INTERVAL, store.SHARE = 0.03, 0.5
 main()
 """
 
@@ -138,7 +138,7 @@ def test_no_other_number_of_runs_costs_a_study_its_progress(monkeypatch):
 
 
 def test_slow_saves_neither_thin_out_nor_skip_the_last(monkeypatch):
-    now, saves, replacing = [0.0], [], resume.replacing
+    now, saves, replacing = [0.0], [], store.replacing
 
     def slow(*arguments, **options):
         saves.append(now[0])
@@ -150,8 +150,8 @@ def test_slow_saves_neither_thin_out_nor_skip_the_last(monkeypatch):
         now[0] += 16
         return simulate(*arguments)
 
-    monkeypatch.setattr(resume, "time", SimpleNamespace(monotonic=lambda: now[0]))
-    monkeypatch.setattr(resume, "replacing", slow)
+    monkeypatch.setattr(store, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(store, "replacing", slow)
     monkeypatch.setattr(executors, "simulate", task)
     stopped_at(monkeypatch, 80, SMALL_TASKS, runs=100)
     assert len(saves) > 2  # a share of the time alone would put 11 minutes between them

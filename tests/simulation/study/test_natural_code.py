@@ -161,7 +161,7 @@ def test_a_trained_algorithm_is_told_the_symbol_that_was_sent(modulation):
 
 def test_the_trial_comes_once_for_each_version_of_the_code(cli, monkeypatch):
     tried, original = [], trial._try
-    monkeypatch.setattr(trial, "_passed", set())
+    monkeypatch.setattr("smcg_sim.engine.needs._of_plugins", {})
     monkeypatch.setattr(trial, "_try", lambda *given: tried.append(original(*given)))
     for step in (0.1, 0.2):
         settings = saved(scene([{"type": "ccm-sg", "step": step}]))

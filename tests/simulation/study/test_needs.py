@@ -17,7 +17,6 @@ from smcg_sim.plugin import Algorithm, Batch, Field, conj, norm2, project
 from smcg_sim.simulation.bench.ranges import changes_in_time
 from smcg_sim.simulation.reports.views import summary_notes
 from smcg_sim.simulation.results.migrate import migrate
-from smcg_sim.simulation.study.runner import verify_plugins
 from smcg_sim.simulation.study.study import Study
 
 
@@ -135,7 +134,7 @@ def test_snapshots_are_kept_for_a_reader_and_not_for_a_name():
 
     reading = from_snapshots(2)
     run(scene(["naming"], runs=2))
-    verify_plugins(Study.of(scene(["reading"], report_at=[200])))
+    Study.of(scene(["reading"], report_at=[200])).try_plugins()
     assert needs_of(reading()).snapshots and not needs_of(Naming()).snapshots
 
 

@@ -22,10 +22,11 @@ from smcg_sim.core.plugins import load_plugin
 from smcg_sim.plugin import Batch
 from smcg_sim.simulation.study import executors
 
+WORTHWHILE = executors.WORTHWHILE  # before the fixtures change it
 PLUGINS = CONFIGS / "projection.py", CONFIGS / "dominant_mode.py"
 EAGER = """
-from smcg_sim.simulation.study import executors, resume
-resume.INTERVAL, executors.WORTHWHILE = 0.03, 0
+from smcg_sim.simulation.study import executors, store
+store.INTERVAL, executors.WORTHWHILE = 0.03, 0
 """
 STEPPED = """from smcg_sim.plugin import *
 import os
@@ -56,7 +57,7 @@ def python_methods(**more):
 
 
 def worker_numbers():
-    return set(executors.series.executor._processes)
+    return set(executors.Processes.latest._processes)
 
 
 def test_processes_give_the_same_arrays_and_are_kept(here):
@@ -69,20 +70,12 @@ def test_processes_give_the_same_arrays_and_are_kept(here):
 
 
 def test_a_short_study_uses_threads_and_a_long_one_processes(here, monkeypatch):
-    monkeypatch.setattr(executors, "WORTHWHILE", 3.0)
+    monkeypatch.setattr(executors, "WORTHWHILE", WORTHWHILE)
     run(python_methods(runs=12, snapshots=50), workers=2)
-    assert len(here) == 12 and not executors.series.executor
+    assert len(here) == 12 and not executors.Processes.latest
     executors.end_processes()
     run(python_methods(runs=60, snapshots=100), workers=2)
     assert len(here) == 12 and len(worker_numbers()) == 2
-
-
-def test_a_series_of_short_studies_moves_to_processes(here, monkeypatch):
-    monkeypatch.setattr("smcg_sim.simulation.study.runner.python_seconds", lambda point: 0.0)
-    monkeypatch.setattr(executors, "WORTHWHILE", 1e-9)
-    first, second = (run(python_methods(snapshots=50), workers=2) for _ in range(2))
-    assert len(here) == 12 and len(worker_numbers()) == 2
-    assert_identical(first, second)
 
 
 @posix
@@ -180,7 +173,7 @@ def test_a_failure_in_a_process_is_short_and_keeps_the_work(here, caplog, fault,
     settings["algorithms"] = load_plugin(Path("mine.py"))
     with pytest.raises(error, match=message):
         run(settings, "out.h5", workers=2)
-    assert not executors.series.executor
+    assert not executors.Processes.latest
     caplog.set_level("INFO")
     run(settings, "out.h5", runs=45, workers=1)
     # A process that dies takes with it the tasks that the others have in hand.
@@ -200,7 +193,7 @@ class Mine(Batch):
     def weights(self, data):
         return data.steering + STEP * data.covariance[0]
 one, two = (smcg_sim.run({scene(["mine"], runs=30)}, workers=n).sinr_db for n in (1, 2))
-print((one == two).all(), len(executors.series.executor._processes))
+print((one == two).all(), len(executors.Processes.latest._processes))
 """)
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=99)
     assert done.stdout == "begun\nTrue 2\n" and "threads" not in done.stderr, done.stderr

@@ -64,7 +64,7 @@ def test_a_sweep_point_is_that_scenario_with_the_same_draws():
         smcg_sim.replay(swept, 3, at={"power": 20, "m": 8, "target": 0.2}).weights,
         smcg_sim.replay(single, 3).weights,
     )
-    with pytest.raises(InputError, match=r'`at={"power": 0, "m": 4}`'):
+    with pytest.raises(InputError, match=r'`at={"power": 0, "m": 4, "target": 0\.1}`'):
         smcg_sim.replay(swept)
 
 

@@ -15,10 +15,10 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import DeferringFile, as_path, replacing
 from smcg_sim.simulation.results.migrate import migrate
-from smcg_sim.simulation.results.result import ResultData, dataset_of, datasets_with
+from smcg_sim.simulation.results.result import Result, dataset_of, datasets_with
 
 
-def save(result: ResultData, path: Path, keep_old: bool) -> None:
+def save(result: Result, path: Path, keep_old: bool) -> None:
     """Write a result. With `keep_old`, a file that is already there is moved aside."""
     # Write on a thread, which Ctrl-C does not reach: HDF5 would treat it as a failed write.
     stop = threading.Event()
@@ -29,7 +29,7 @@ def save(result: ResultData, path: Path, keep_old: bool) -> None:
             stop.set()
 
 
-def _write(result: ResultData, target: Any, stop: threading.Event) -> None:
+def _write(result: Result, target: Any, stop: threading.Event) -> None:
     documents = {"scenario": result.scenario, "provenance": result.provenance}
     axes = {
         **result.sweep,
@@ -50,7 +50,7 @@ def _write(result: ResultData, target: Any, stop: threading.Event) -> None:
     target.check()
 
 
-def load(path: str | os.PathLike[str]) -> ResultData:
+def load(path: str | os.PathLike[str]) -> Result:
     """Read a result file."""
     with hdf5.opening(as_path(path, "a result")) as file:
         if "replay" in file and "scenario" not in file:
@@ -78,7 +78,7 @@ def load(path: str | os.PathLike[str]) -> ResultData:
             for name, (axes, _) in datasets_with(provenance["metrics"]).items()
         }
         metrics = {name: arrays.pop(name) for name in provenance["metrics"]}
-        result = ResultData(scenario, provenance, sweep, **arrays, metrics=metrics)
+        result = Result(scenario, provenance, sweep, **arrays, metrics=metrics)
         if _checksum(result, stored) != file["checksum"][()]:
             raise ValueError("its contents do not match their checksum")
         return result
@@ -90,7 +90,7 @@ def documents_of(path: Path) -> tuple[Document, Document]:
         return hdf5.document(file, "scenario"), hdf5.document(file, "provenance")
 
 
-def _checksum(result: ResultData, documents: tuple[Document, Document]) -> int:
+def _checksum(result: Result, documents: tuple[object, object]) -> int:
     """Return the contents' CRC. HDF5 silently reads zeros where a chunk index is damaged."""
     crc = zlib.crc32(json.dumps(documents).encode())
     for values in (
