@@ -3,7 +3,7 @@
 X holds the last L snapshots, and Q = ΠX. Places not yet filled are zero and have no effect.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from smcg_sim.algorithms.base import Order, SetMembership
 from smcg_sim.algorithms.steps import PARALLEL, constrain, project, slide
 from smcg_sim.engine.algorithm import Algorithm, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2, conj, dot, norm2, solve
 
 
@@ -35,7 +35,7 @@ class AffineProjection(Algorithm):
     order: Order = 3
     regularization: float = Field(0.01, gt=0, description="ε, relative to ‖r‖²")
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         window, L = [np.zeros(setup.elements)] * self.order, self.order
         return {"X": window, "newest": 0, "Q": window, "G": np.zeros((L, L)), "e": np.zeros(L)}
 

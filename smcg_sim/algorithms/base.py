@@ -1,6 +1,6 @@
 """The settings that families of algorithms share: a bound, a loading, and limits on λ₁."""
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -9,7 +9,7 @@ from smcg_sim.core.errors import InputError
 from smcg_sim.core.settings import PLUGIN_HINT, OneOf
 from smcg_sim.engine.algorithm import Algorithm, Bound, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2
 
 ANY_BOUND = OneOf("bound", BOUNDS, hint=PLUGIN_HINT)
@@ -110,9 +110,10 @@ class Loaded(Loadable):
             return share * (setup.data_power or setup.noise_power or 1.0)
         return super().first_diagonal(setup) or self.loading or SIMULATED_LOADING
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         """Return the loading's fields. `followed` is the loading set by the data, or 0 if fixed."""
-        loading, share = self.first_diagonal(setup), self.loading_over_power(setup) or 0.0
+        loading = self.first_diagonal(setup)
+        share = self.loading_over_power(setup) or 0.0
         levels = {"loading": loading, "followed": loading * (share > 0), "relative_loading": share}
         return levels | {"trace": 0.0, "energy": 0.0, "taken": 0.0}
 

@@ -1,6 +1,6 @@
 """The two beamformers that adaptive ones are measured against."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -8,7 +8,7 @@ from pydantic import Field
 from smcg_sim.algorithms.base import Loadable
 from smcg_sim.engine.algorithm import Algorithm, Forgetting, Periodic, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import dot, norm2, outer, solve
 
 
@@ -34,7 +34,7 @@ class Smi(Loadable, Periodic):
     )
     forgetting: Forgetting = 1.0
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         m, diagonal = setup.elements, self.first_diagonal(setup) or 0.0
         loading = 0.0 if diagonal else self.loading
         # Where the noise is unknown, it is taken as 20 dB under the data.

@@ -1,14 +1,12 @@
 """The bounds δ on |y| that decide when a set-membership algorithm updates."""
 
-from typing import Any
-
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
 
 from smcg_sim.core.errors import InputError
 from smcg_sim.engine.algorithm import Bound
 from smcg_sim.engine.records import Setup
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import Vector, abs2, dot, norm2
 
 
@@ -16,7 +14,7 @@ class FixedBound(Bound):
     type: str = "fixed"
     value: float = Field(ge=0, description="δ, in the units of the output")
 
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
+    def init(self, setup: Setup, w: Vector) -> FieldValues:
         return {"delta": self.value}
 
 
@@ -39,7 +37,7 @@ class ParameterBound(Bound):
             )
         raise ValueError(f"{smoothing:g} is out of range; write a value from 0 to 1, such as 0.98")
 
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
+    def init(self, setup: Setup, w: Vector) -> FieldValues:
         if setup.noise_power is None:
             raise InputError(
                 f"the {self.type} bound needs the noise power per element: give `noise_power`, "
@@ -66,7 +64,7 @@ class InterferenceBound(ParameterBound):
     smoothing: float = Field(0.98, ge=0, description="ϱ, at most 1")
     interference_weight: float = Field(0.001, ge=0, description="ε")
 
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
+    def init(self, setup: Setup, w: Vector) -> FieldValues:
         return super().init(setup, w) | {"w0": w, "nu": 0.0}
 
     @staticmethod
@@ -84,7 +82,7 @@ class RateBound(Bound):
     target: float = Field(0.05, gt=0, lt=1, description="the update rate to approach, τ")
     step: float = Field(0.05, gt=0, le=10, description="κ")
 
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
+    def init(self, setup: Setup, w: Vector) -> FieldValues:
         down, up = np.exp(self.step * (np.arange(2) - self.target))
         return {"delta": 0.0, "down": down, "up": up, "factor": down}
 

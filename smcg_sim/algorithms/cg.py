@@ -3,7 +3,7 @@
 The residual g = a − Rv holds throughout. While R changes, t is the residual of the old v.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from smcg_sim.algorithms.base import Loaded, Order, SetMembership
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add, slide
 from smcg_sim.engine.algorithm import Forgetting, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import Vector, abs2, anywhere, dot, outer
 
 UNDERFLOW = 1e-250
@@ -66,7 +66,7 @@ def cg_step(s: State, numerator: complex) -> None:
 
 
 class CgFamily(Loaded):
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         a, R = setup.steering, self.first_diagonal(setup) * np.eye(setup.elements)
         return super().init(setup) | {"R": R, "v": 0 * a, "g": a, "p": a, "z": 0 * a, "t": 0 * a}
 
@@ -98,7 +98,7 @@ class DsCg(CgFamily, SetMembership):
     eta: float = Field(0.8, gt=0, le=1, description="η")
     order: Order = 3
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return super().init(setup) | {"X": [np.zeros(setup.elements)] * self.order, "newest": 0}
 
     @staticmethod

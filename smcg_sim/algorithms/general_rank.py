@@ -46,7 +46,8 @@ class GeneralRank(Batch):
         """Return rows d, (run, row, m), such that Rₛ = Σ ddᴴ."""
         if not self.spread_deg:
             return data.steering[:, np.newaxis]
-        positions, elevation = positions_of(data.manifold), data.manifold.look_elevation_deg
+        positions = positions_of(data.manifold)
+        elevation = data.manifold.look_elevation_deg
         cycles = np.linalg.norm(np.ptp(positions, axis=0)) * np.radians(self.spread_deg)
         nodes, shares = np.polynomial.legendre.leggauss(min(8 + int(4 * cycles), 512))
         across, up = np.outer([0, 1] if view_of(data.manifold).axis == "z" else [1, 0], nodes)

@@ -26,7 +26,7 @@ from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.engine.algorithm import Batch, Footprint, Ranges
 from smcg_sim.engine.records import Data, Setup
-from smcg_sim.engine.stacked import TINY, Array, conditioned, energy, inverse_factor, unit
+from smcg_sim.engine.stacked import TINY, Stack, conditioned, energy, inverse_factor, unit
 
 PARTS, LEVELS = 5, 7  # a cell is split into so many parts, at most so many times
 POWERS = np.add.outer(np.arange(CUBIC), np.arange(CUBIC))  # of t, in each entry of ddᴴ's expansion
@@ -44,7 +44,9 @@ def subdivide(polynomials: Real) -> tuple[Indices, Real, Real, Real]:
     integral.
     """
     cells = np.arange(polynomials.shape[1])
-    t, floor, parts = np.zeros(len(cells)), 1e-14 * abs(polynomials).sum(axis=0) + TINY, []
+    t = np.zeros(len(cells))
+    floor = 1e-14 * abs(polynomials).sum(axis=0) + TINY
+    parts = []
     for level in range(1, LEVELS + 1):
         width = float(PARTS) ** -level
         t = t + width * (np.arange(PARTS + 2) - (PARTS + 1) / 2)[:, np.newaxis]
@@ -78,7 +80,7 @@ class Integrating(Batch):
         return grid.beside(lattice_memory(setup))
 
 
-class Spectrum:
+class SplitSpectrum:
     """The spectrum p = 1/‖Fd‖² of each run, for F of (run, row, m), split at the signal's sector.
 
     With the method's `step_deg`, the integrals are plain sums over that grid. The unit is one step.
@@ -117,9 +119,11 @@ class Spectrum:
         inside, outside, offset = self.sector
         if self.is_plain:
             return self.grid.scan.covariance((outside if is_outside else inside) / self.q)
-        grid, looks, (part_of, t, width, mass) = self.grid, self.data.look_deg, self.parts
+        grid = self.grid
+        looks = self.data.look_deg
+        part_of, t, width, mass = self.parts
 
-        def share(offset: Real, width: Array | float) -> Real:
+        def share(offset: Real, width: Stack | float) -> Real:
             """Return how much of each interval lies on the wanted side of the sector's edge."""
             beyond = (offset - self.sector_deg) / (width * grid.step.max())
             return np.clip(0.5 + (beyond if is_outside else -beyond), 0, 1)
@@ -150,7 +154,8 @@ class Spectrum:
         """
         data, cosines = self.data, cosines_of(self.data.manifold)
         for (runs, *_), x in data.once(located, None):
-            F, (azimuth, elevation) = self.F[runs], cosines.angles(x)
+            F = self.F[runs]
+            azimuth, elevation = cosines.angles(x)
             D, beside = (unit(data.manifold(azimuth + turn, elevation)) for turn in (0, 1e-4))
             least = energy(D @ F.mT)[..., 0] + TINY
             curvature = energy((beside - D) @ F.mT)[..., 0] / np.radians(1e-4) ** 2

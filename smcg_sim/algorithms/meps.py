@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smcg_sim.algorithms.integrals import Integrating, Spectrum
+from smcg_sim.algorithms.integrals import Integrating, SplitSpectrum
 from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import normalised, solve_definite, times, unit, with_gain
@@ -23,6 +23,6 @@ class Meps(Integrating):
     def weights(self, data: Data) -> Complex:
         R, a = normalised(data)
         u = unit(solve_definite(R, np.eye(data.elements, dtype=complex)[0]))
-        spectrum = Spectrum(data, u.conj()[:, np.newaxis], self)
+        spectrum = SplitSpectrum(data, u.conj()[:, np.newaxis], self)
         b = unit(times(spectrum.inside(), a))
         return with_gain(solve_definite(spectrum.outside(), b), b, data, self.gain)

@@ -12,11 +12,11 @@ from smcg_sim.core.settings import canonical
 from smcg_sim.core.usercode import is_built_in
 from smcg_sim.engine.algorithm import Periodic
 
-Document = dict[str, Any]  # one of a file's JSON datasets
+Stored = dict[str, Any]  # one of a file's JSON datasets
 PLUGIN_PREFIX = "my-"  # for a plug-in whose name a built-in algorithm has now
 
 
-def add_missing(section: Document, added: Document) -> None:
+def add_missing(section: Stored, added: Stored) -> None:
     for key, value in added.items():
         if key not in section:
             section[key] = copy.deepcopy(value)
@@ -25,7 +25,7 @@ def add_missing(section: Document, added: Document) -> None:
 
 
 def migrate_algorithms(
-    algorithms: list[Document], plugins: list[Document], others: Iterable[str] = ()
+    algorithms: list[Stored], plugins: list[Stored], others: Iterable[str] = ()
 ) -> None:
     """Update the stored algorithms and plug-ins in place. `others` are the other parts' types."""
     _rename_plugins(algorithms, plugins, others)
@@ -37,9 +37,7 @@ def migrate_algorithms(
             algorithm.setdefault("keep_schedule", False)
 
 
-def _rename_plugins(
-    algorithms: list[Document], plugins: list[Document], others: Iterable[str]
-) -> None:
+def _rename_plugins(algorithms: list[Stored], plugins: list[Stored], others: Iterable[str]) -> None:
     """Rename each plug-in algorithm that would now be taken for a built-in one. Labels stay."""
     # The records also name other kinds of plug-in, which may be called as an algorithm is.
     records = Counter(canonical(plugin["name"]) for plugin in plugins)
@@ -54,7 +52,7 @@ def _rename_plugins(
         plugin |= {"name": PLUGIN_PREFIX + name, "former_name": name}
 
 
-def _built_in_defaults(name: str) -> Document:
+def _built_in_defaults(name: str) -> Stored:
     """Return the default settings of the built-in algorithm of this name, or none."""
     try:
         algorithm = ANY_ALGORITHM.choose(name)

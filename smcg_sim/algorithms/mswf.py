@@ -58,5 +58,7 @@ class Mswf(Batch):
     )
 
     def weights(self, data: Data) -> Complex:
-        R, a, rank = data.covariance, unit(data.steering), min(self.rank, data.elements)
+        R = data.covariance
+        a = unit(data.steering)
+        rank = min(self.rank, data.elements)
         return with_gain(on_each(stages, R, a, rows=rank).vector, a, data, self.gain)

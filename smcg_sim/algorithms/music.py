@@ -61,7 +61,8 @@ class Cosines:
 
     def _angles(self, x: Real, normal: Real) -> tuple[Real, Real]:
         u = times(self.axes.T, x) + np.sqrt(np.maximum(1 - inner(x, x), 0)) * normal
-        azimuth, flat = np.arctan2(u[..., 1], u[..., 0]), np.hypot(u[..., 0], u[..., 1])
+        azimuth = np.arctan2(u[..., 1], u[..., 0])
+        flat = np.hypot(u[..., 0], u[..., 1])
         return np.degrees(azimuth), np.degrees(np.arctan2(u[..., 2], flat))
 
     def _towards(self, x: Real, normal: Real) -> Complex:
@@ -123,7 +124,7 @@ def lattice_memory(setup: Setup) -> Footprint:
     )
 
 
-class Subspace(NamedTuple):
+class SourceSubspace(NamedTuple):
     """The sources' subspace, in runs that have the same number of sources."""
 
     runs: Indices
@@ -131,18 +132,22 @@ class Subspace(NamedTuple):
     values: Real  # (run, source): the eigenvalues over the noise power, which are at least 1
 
 
-def subspaces(data: Data, rank: int | None) -> Iterator[Subspace]:
+def subspaces(data: Data, rank: int | None) -> Iterator[SourceSubspace]:
     """Group the runs by their number of sources, and leave out those with none.
 
     With no `rank`, `count_sources` gives that number.
     """
-    (values, U), m, count = data.once(eigenpairs), data.elements, data.effective_count
+    values, U = data.once(eigenpairs)
+    m = data.elements
+    count = data.effective_count
     ranks = np.full(len(U), min(rank, m - 1)) if rank else count_sources(values, count)[:, 0]
     for n in np.unique(ranks[ranks > 0]):
         runs = np.flatnonzero(ranks == n)
         noise, sources = np.split(values[runs], [m - n], axis=-1)
         vectors = np.ascontiguousarray(U[runs].mT[:, m - n :])
-        yield Subspace(runs, vectors, np.maximum(sources / noise.mean(axis=-1, keepdims=True), 1))
+        yield SourceSubspace(
+            runs, vectors, np.maximum(sources / noise.mean(axis=-1, keepdims=True), 1)
+        )
 
 
 def within(basis: Complex, D: Complex) -> Complex:
@@ -150,7 +155,7 @@ def within(basis: Complex, D: Complex) -> Complex:
     return D @ adjoint(basis) @ basis
 
 
-class Search(NamedTuple):
+class SourceSearch(NamedTuple):
     """The search for one more source in each run, at the least misfit ‖d − Pd‖²/‖d − Qd‖².
 
     P and Q project on the orthonormal rows of `subspace` and of `found`, each (run, row, m).
@@ -180,7 +185,8 @@ class Search(NamedTuple):
 
         If the two fit alike, the one nearer to the look direction's cosines is taken.
         """
-        (x, d), points = self.refined(start), self.cosines.points
+        x, d = self.refined(start)
+        points = self.cosines.points
         runs, alike = np.nonzero(squared(times(self.cosines.on_points, d[:, 0].conj())) > 0.9)
         is_far = (abs(points[alike] - x[runs]) > 6 * self.cosines.steps).any(axis=-1)
         runs, lobes = runs[is_far], points[alike[is_far]]
@@ -188,7 +194,7 @@ class Search(NamedTuple):
             return x, d
         order = np.argsort(inner(lobes - look[runs], lobes - look[runs])[:, 0], kind="stable")
         runs, first = np.unique(runs[order], return_index=True)
-        search = Search(self.cosines, self.subspace[runs], self.found[runs])
+        search = SourceSearch(self.cosines, self.subspace[runs], self.found[runs])
         other_x, other_d = search.refined(lobes[order[first]])
         old, new = (energy(search.residuals(D))[:, 0, 0] + FLOOR for D in (d[runs], other_d))
         is_nearer = np.less(*(np.linalg.norm(y - look[runs], axis=-1) for y in (other_x, x[runs])))
@@ -208,14 +214,14 @@ def find_directions(cosines: Cosines, subspace: Complex, look_deg: Real) -> Real
     found, unexplained, directions = subspace[:, :0], np.ones_like(misfit), []
     for _ in range(subspace.shape[1]):
         best = ((misfit + 1e-6) / np.maximum(unexplained, FLOOR)).argmin(axis=-1)
-        x, d = Search(cosines, subspace, found).best_lobe(cosines.points[best], look)
+        x, d = SourceSearch(cosines, subspace, found).best_lobe(cosines.points[best], look)
         directions.append(x)
         found = np.hstack([found, unit(d - within(found, d))])
         unexplained -= squared(times(D, found[:, -1].conj()))
     return np.stack(directions, axis=1)
 
 
-def located(data: Data, rank: int | None) -> list[tuple[Subspace, Real]]:
+def located(data: Data, rank: int | None) -> list[tuple[SourceSubspace, Real]]:
     """Return each of the `subspaces` with its sources' cosines. Call it through `data.once`."""
     cosines = cosines_of(data.manifold)
     return [
@@ -225,7 +231,7 @@ def located(data: Data, rank: int | None) -> list[tuple[Subspace, Real]]:
 
 
 def steer_nulls(
-    sources: Subspace, A: Complex, offset: Real, sector_deg: float, presumed: Complex
+    sources: SourceSubspace, A: Complex, offset: Real, sector_deg: float, presumed: Complex
 ) -> tuple[Complex, Complex]:
     """Return weights that null the sources outside the sector, and the response that they pass.
 
@@ -240,7 +246,8 @@ def steer_nulls(
     gram = coordinates.conj() @ coordinates.mT + 1e-9 * np.eye(A.shape[1])
     powers = times(squared(np.linalg.solve(gram, coordinates.conj())), sources.values - 1)
     nulled = coordinates * np.sqrt(powers * ~is_inside)[..., np.newaxis]
-    C, z = nulled.mT @ nulled.conj() + np.eye(A.shape[1]), times(sources.vectors.conj(), b)
+    C = nulled.mT @ nulled.conj() + np.eye(A.shape[1])
+    z = times(sources.vectors.conj(), b)
     return b + times(sources.vectors.mT, solve(C, z) - z), b
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from smcg_sim.algorithms.integrals import Integrating, Spectrum
+from smcg_sim.algorithms.integrals import Integrating, SplitSpectrum
 from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import (
@@ -34,7 +34,7 @@ class Reconstruction(Integrating):
     def weights(self, data: Data) -> Complex:
         R, a = normalised(data)
         whitening = inverse_factor(R)
-        C = Spectrum(data, whitening, self).outside()
+        C = SplitSpectrum(data, whitening, self).outside()
 
         # b ∝ (R⁻¹ + μC)⁻¹a. In the basis V, C is I and R⁻¹ is diagonal.
         F = adjoint(inverse_factor(C))

@@ -1,6 +1,6 @@
 """Constrained recursive least squares, and its set-membership form: P = R⁻¹ and w = γPa/(aᴴPa)."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from smcg_sim.algorithms.base import Clipped, Loaded
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add
 from smcg_sim.engine.algorithm import Forgetting, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import Vector, abs2, anywhere, dot, outer
 
 REFRESH = 64  # v = Pa is carried by an O(m) recursion, and made anew after this many updates
@@ -50,7 +50,7 @@ def add_loading(s: State, loading: float) -> None:
 
 
 class RlsFamily(Loaded):
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         a, P = setup.steering, np.eye(setup.elements) / self.first_diagonal(setup)
         return super().init(setup) | {"P": P, "v": P @ a, "k": 0 * a, "age": 0}
 

@@ -14,7 +14,7 @@ from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.engine.algorithm import Footprint
 from smcg_sim.engine.records import Data, Setup
-from smcg_sim.engine.stacked import Array, adjoint, energy, mean_eigenvalue, squared, times, unit
+from smcg_sim.engine.stacked import Stack, adjoint, energy, mean_eigenvalue, squared, times, unit
 
 SectorWidth = Annotated[
     float, Field(gt=0, lt=90, description="the signal is within this angle of the look direction")
@@ -30,7 +30,7 @@ def covariance_of(D: Complex, powers: Real) -> Complex:
     return (D.mT * powers[..., np.newaxis, :]) @ D.conj()
 
 
-class Scan:
+class DirectionSums:
     """Sums over the rows d of `responses`, (direction, m), on any array."""
 
     def __init__(self, responses: Complex) -> None:
@@ -40,7 +40,7 @@ class Scan:
         """Return Σ p·ddᴴ, (run, m, m), for powers of (run, direction)."""
         return covariance_of(self.responses, powers)
 
-    def quadratic(self, M: Array) -> Real:
+    def quadratic(self, M: Stack) -> Real:
         """Return dᴴMd, (run, direction), for a Hermitian M of (run, m, m)."""
         return np.vecdot(self.responses, self.responses @ M.mT).real
 
@@ -54,14 +54,14 @@ class Scan:
         return np.maximum(self.quadratic(M), 1e-14 * mean_eigenvalue(M))
 
 
-class CoarrayScan(Scan):
+class CoarraySums(DirectionSums):
     """The same in far fewer operations on a regular array, where most entries of ddᴴ repeat.
 
     `lag` numbers the m² entries, with one number for those that are equal or conjugate. `side` is
     1 or −1 for the two kinds of a conjugate pair, and 0 for a real entry.
     """
 
-    def __init__(self, responses: Complex, lag: Array, side: Real) -> None:
+    def __init__(self, responses: Complex, lag: Stack, side: Real) -> None:
         super().__init__(responses)
         kept = np.flatnonzero(side >= 0)
         self.order = kept[lag[kept].argsort(kind="stable")]
@@ -76,12 +76,12 @@ class CoarrayScan(Scan):
         both = np.concatenate([sums, sums.conj()], axis=-1)
         return both.take(self.places, axis=-1).reshape(-1, *2 * self.responses.shape[1:])
 
-    def quadratic(self, M: Array) -> Real:
+    def quadratic(self, M: Stack) -> Real:
         sums = np.add.reduceat(M.reshape(len(M), -1).take(self.order, -1), self.starts, axis=-1)
         return times(self.entries.view(float), (self.copies * sums).view(float))
 
 
-def scan_of(responses: Complex) -> Scan:
+def scan_of(responses: Complex) -> DirectionSums:
     """Return the fastest scan for these responses, (direction, m)."""
     # Two entries of ddᴴ count as the same if they are equal in a sum with irregular weights.
     count, m = responses.shape
@@ -89,7 +89,11 @@ def scan_of(responses: Complex) -> Scan:
     signature = ((total + adjoint(total)) / 2).ravel().round(11)
     distinct, lag = np.unique(signature.real + 1j * abs(signature.imag), return_inverse=True)
     is_regular = len(distinct) <= 2 * m
-    return CoarrayScan(responses, lag, np.sign(signature.imag)) if is_regular else Scan(responses)
+    return (
+        CoarraySums(responses, lag, np.sign(signature.imag))
+        if is_regular
+        else DirectionSums(responses)
+    )
 
 
 def positions_of(manifold: Manifold) -> Real:
@@ -110,7 +114,8 @@ def is_audible(responses: Complex) -> Mask:
 
 def squared_norm(cubics: Complex) -> Real:
     """Return ‖Σ tⁿcₙ‖² as a polynomial in t, (power, ...), for vectors c of (..., power, m)."""
-    parts, polynomial = cubics.view(float), np.zeros((2 * CUBIC - 1, *cubics.shape[:-2]))
+    parts = cubics.view(float)
+    polynomial = np.zeros((2 * CUBIC - 1, *cubics.shape[:-2]))
     for j, k in combinations_with_replacement(range(CUBIC), 2):
         polynomial[j + k] += np.vecdot(parts[..., j, :], parts[..., k, :]) * (1 + (j < k))
     return polynomial

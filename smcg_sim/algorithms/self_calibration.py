@@ -10,7 +10,7 @@ from smcg_sim.algorithms.music import (
     DELTA,
     RIM,
     Cosines,
-    Subspace,
+    SourceSubspace,
     cosines_of,
     lattice_memory,
     located,
@@ -21,7 +21,7 @@ from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.engine.algorithm import Batch, Footprint, Ranges
 from smcg_sim.engine.records import Data, Setup
 from smcg_sim.engine.stacked import (
-    Array,
+    Stack,
     adjoint,
     energy,
     inner,
@@ -48,7 +48,8 @@ class Model:
 
     def __init__(self, cosines: Cosines, x: Real, patterns: Real, deviations: Real) -> None:
         self.cosines, self.x, self.patterns = cosines, x, patterns
-        (runs, n, axes), (distances, m, _) = x.shape, patterns.shape
+        runs, n, axes = x.shape
+        distances, m, _ = patterns.shape
         self.errors = np.zeros((runs, m + distances), complex)  # g − 1, then c
         self.precision = np.r_[np.tile(deviations**-2.0, 2), np.zeros(n * axes)]
 
@@ -58,13 +59,15 @@ class Model:
         A parameter changes the responses by terms of rank one. A gain or a cosine has one term, and
         a coupling coefficient has one for each source.
         """
-        (distances, m, _), n = self.patterns.shape, self.x.shape[1]
+        distances, m, _ = self.patterns.shape
+        n = self.x.shape[1]
         end = m + distances * n
-        gains, terms = rows[:, :m], rows[:, m:end].reshape(len(rows), distances, n, *rows.shape[2:])
+        gains = rows[:, :m]
+        terms = rows[:, m:end].reshape(len(rows), distances, n, *rows.shape[2:])
         couplings = terms.sum(axis=2)
         return np.concatenate([gains, couplings, -1j * gains, -1j * couplings, rows[:, end:]], 1)
 
-    def factors(self) -> tuple[Array, Array]:
+    def factors(self) -> tuple[Stack, Stack]:
         """Return g, (run, 1, m), and the symmetric coupling matrix, (run, m, m)."""
         m = self.patterns.shape[-1]
         coupling = times(np.moveaxis(self.patterns, 0, -1), self.errors[:, np.newaxis, m:])
@@ -80,7 +83,8 @@ class Model:
 
         P⊥ projects off the fitted responses, and `target` is (run, m, source).
         """
-        (runs, m, n), (g, T) = target.shape, self.factors()
+        runs, m, n = target.shape
+        g, T = self.factors()
         around = self.cosines.with_neighbours(self.x)
         D = np.ascontiguousarray(around[:, :, 0])
         slopes = ((around[:, :, 1:] - around[:, :, :1]) / DELTA).reshape(runs, -1, m)
@@ -105,7 +109,8 @@ class Model:
     def step(self, target: Complex) -> None:
         """Take one Gauss-Newton step on the errors and the directions."""
         H, descent = self.normal_equations(target)
-        (runs, n, axes), count = self.x.shape, self.errors.shape[-1]
+        runs, n, axes = self.x.shape
+        count = self.errors.shape[-1]
         descent[:, : 2 * count] -= self.precision[: 2 * count] * np.hstack(
             [self.errors.real, self.errors.imag]
         )
@@ -123,7 +128,7 @@ class Model:
         self.x = self.cosines.moved(self.x, change[:, 2 * count :].reshape(self.x.shape))
 
 
-def weighted(sources: Subspace, count: float) -> Complex:
+def weighted(sources: SourceSubspace, count: float) -> Complex:
     """Return the eigenvectors (run, m, source), each over the deviation of its sampling error."""
     weights = np.minimum(count * (sources.values - 1) ** 2 / sources.values, CERTAIN)
     return sources.vectors.mT * np.sqrt(weights)[:, np.newaxis]
@@ -163,7 +168,9 @@ class SelfCalibration(Batch):
         return lattice_memory(setup)
 
     def weights(self, data: Data) -> Complex:
-        a, cosines, m = unit(data.steering), cosines_of(data.manifold), data.elements
+        a = unit(data.steering)
+        cosines = cosines_of(data.manifold)
+        m = data.elements
         patterns = coupling_patterns(positions_of(data.manifold))
         if patterns.shape[-1] != m:  # constraints or dead channels: the data are not by element
             patterns = np.zeros((0, m, m))
@@ -175,7 +182,8 @@ class SelfCalibration(Batch):
             target = weighted(sources, data.effective_count)
             for _ in range(self.iterations):
                 model.step(target)
-            A, offset = model.calibrated(cosines.responses(model.x)), cosines.offset(model.x, looks)
+            A = model.calibrated(cosines.responses(model.x))
+            offset = cosines.offset(model.x, looks)
             presumed = model.calibrated(a[runs, np.newaxis])[:, 0]
             w[runs], b[runs] = steer_nulls(sources, A, offset, self.sector_deg, presumed)
         return with_gain(w, b, data, self.gain)

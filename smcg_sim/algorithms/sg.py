@@ -1,6 +1,6 @@
 """Constrained stochastic gradient (Frost), and its set-membership form: w ← w − μy*Πr."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -9,7 +9,7 @@ from smcg_sim.algorithms.base import SetMembership
 from smcg_sim.algorithms.steps import PARALLEL, constrain, project
 from smcg_sim.engine.algorithm import Algorithm, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2, conj, norm2
 
 RELATIVE_STEP = 0.05
@@ -42,14 +42,14 @@ class Gradient(Algorithm):
             raise ValueError("it takes the place of step; keep one of the two")
         return value
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"step": self.step or 0.0, "energy": 0.0}
 
 
 class Sg(Gradient):
     type: str = "sg"
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"q": np.zeros(setup.elements)} | super().init(setup)
 
     @staticmethod
@@ -66,7 +66,7 @@ class SmSg(SetMembership):
 
     type: str = "sm-sg"
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"q": np.zeros(setup.elements)}
 
     @staticmethod

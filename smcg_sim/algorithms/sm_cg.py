@@ -1,7 +1,7 @@
 """SM-CG: Table I of Wang and de Lamare, "Set-Membership Constrained Conjugate Gradient
 Beamforming Algorithms". The numbers in brackets are its equations."""
 
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,7 @@ from smcg_sim.algorithms.base import Clipped
 from smcg_sim.algorithms.cg import CgFamily, absorb, cg_step, follow_power
 from smcg_sim.engine.algorithm import Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2, conj, dot
 
 
@@ -45,7 +45,7 @@ class SmCg(CgFamily, Clipped):
         "derived", description="(14) as the paper's appendix derives it, or as it is printed"
     )
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return super().init(setup) | {"printed": self.lambda_rule == "printed"}
 
     @staticmethod

@@ -5,7 +5,7 @@ S sums the selected rrᴴ. The others add only to u, their power's gradient, in 
 in for their curvature. The constants were fitted on the grid in benchmarks/auto_grid.py.
 """
 
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -15,7 +15,7 @@ from smcg_sim.algorithms.bounds import RateBound
 from smcg_sim.algorithms.steps import constrain, project
 from smcg_sim.engine.algorithm import Bound, Forgetting, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2, conj, dot, norm2, outer
 
 LOADING = 30.0  # ℓ, in multiples of the output's power
@@ -67,7 +67,7 @@ class SmCgAuto(SetMembership):
         default_factory=lambda: RateBound(target=0.07, step=0.07), description="how δ is set"
     )
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         vectors = dict.fromkeys(("u", "g", "p", "z", "Sp"), np.zeros(setup.elements))
         numbers = {"power": 0.0, "kurtosis": 1.0, "selected": 0.0, "skipped": 0.0, "level": 0.0}
         moments = {"trace": 0.0, "fourth": 0.0}

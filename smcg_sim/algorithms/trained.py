@@ -4,7 +4,7 @@ They do not use the steering vector. Their estimate v starts at zero, so the wei
 proportional to the data's scale.
 """
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -14,7 +14,7 @@ from smcg_sim.algorithms.sg import Gradient, step_size
 from smcg_sim.algorithms.steps import loading_for_power, loading_to_add
 from smcg_sim.engine.algorithm import Algorithm, Forgetting, Ranges
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import anywhere, conj, dot, norm2, outer
 
 
@@ -33,7 +33,7 @@ class Lms(Gradient):
 
     type: str = "lms"
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return super().init(setup) | {"v": np.zeros(setup.elements)}
 
     @staticmethod
@@ -54,7 +54,7 @@ class Nlms(Algorithm):
     type: str = "nlms"
     step: float = Field(0.2, gt=0, lt=2, description="μ")
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"v": np.zeros(setup.elements)}
 
     @staticmethod
@@ -79,7 +79,7 @@ class TrainedRls(RlsFamily):
         """Return a light default loading, since training cannot cancel the signal."""
         return (self.relative_loading or 1e-4) if self.follows_data else None
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return super().init(setup) | {"v": np.zeros(setup.elements)}
 
     @staticmethod

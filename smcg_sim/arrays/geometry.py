@@ -19,7 +19,7 @@ Spacing = Annotated[float, Field(gt=0, le=1e6, description="distance between nei
 Coordinate = Annotated[float, Field(ge=-1e9, le=1e9)]
 Azimuth = Annotated[float, Field(ge=-360, le=360)]
 Elevation = Annotated[float, Field(ge=-90, le=90)]
-Point = Annotated[list[Coordinate], Field(min_length=1, max_length=3)]
+Coordinates = Annotated[list[Coordinate], Field(min_length=1, max_length=3)]
 
 
 def in_space(points: list[list[float]]) -> Positions:
@@ -123,7 +123,7 @@ class Rectangular(Array):
 
 class Listed(Array):
     type: str = "positions"
-    positions: list[Point] = Field(
+    positions: list[Coordinates] = Field(
         min_length=2,
         max_length=limits.ELEMENTS,
         description="x, [x, y] or [x, y, z] for each element",

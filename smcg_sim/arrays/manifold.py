@@ -74,7 +74,8 @@ class Manifold:
 
 def propagate(wave: Wave) -> Complex:
     """Return the responses of isotropic elements. A plane wave's has unit norm."""
-    positions, angles = wave.positions * np.expand_dims(wave.frequency, (-2, -1)), wave[:2]
+    positions = wave.positions * np.expand_dims(wave.frequency, (-2, -1))
+    angles = wave[:2]
     plane, is_near = steering(positions, *angles), np.isfinite(wave.range)
     if not is_near.any():
         return plane

@@ -51,7 +51,8 @@ def _control_groups() -> Iterator[Path]:
     for line in _text(PROC / "self/cgroup").splitlines():
         _, controllers, place = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
-            root, group = CGROUPS / "memory" if controllers else CGROUPS, Path(place.lstrip("/"))
+            root = CGROUPS / "memory" if controllers else CGROUPS
+            group = Path(place.lstrip("/"))
             yield from (root / folder for folder in (group, *group.parents))
 
 

@@ -94,10 +94,8 @@ def _index(items: list[Any], step: str | int, here: Location) -> int:
         raise InputError(f"{spell(here)} has no item {step}; {advice}")
     if step in labels:
         return labels.index(step)
-    if (
-        len(alike := [i for i, label in enumerate(labels) if canonical(label) == canonical(step)])
-        == 1
-    ):
+    alike = [i for i, label in enumerate(labels) if canonical(label) == canonical(step)]
+    if len(alike) == 1:
         return alike[0]
     raise InputError(f"no algorithm is labelled {step}; {suggest(step, labels)}")
 

@@ -1,7 +1,7 @@
 """The base of every group of settings: it takes values as people type them, and explains errors."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, model_validator
@@ -40,7 +40,7 @@ def problem(at: tuple[str | int, ...], *texts: str) -> ValidationError:
     return problems([(at, text) for text in texts])
 
 
-def problems(found: list[tuple[tuple[str | int, ...], str]]) -> ValidationError:
+def problems(found: Sequence[tuple[tuple[str | int, ...], str]]) -> ValidationError:
     """Return one error for several (location, message) pairs."""
     details: Any = [
         {
@@ -188,7 +188,7 @@ class OneOf:
             form = handler(settings.__pydantic_core_schema__)
             named = {
                 "properties": {"type": {"const": name}},
-                "required": ["type"] * (name != self.default),
+                "required": [] if name == self.default else ["type"],
             }
             forms.append({"allOf": [form, named]})
         return {"anyOf": forms}

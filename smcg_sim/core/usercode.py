@@ -58,7 +58,7 @@ def at_line(file: str, line: int, cause: str) -> InputError:
     """Return an error that gives the file, the line number and the cause, and quotes the line."""
     linecache.checkcache(file)
     code = linecache.getline(file, line).strip()
-    return InputError(f"{file}:{line}: {cause}" + f"\n    {code}" * bool(code))
+    return InputError(f"{file}:{line}: {cause}\n    {code}".rstrip())
 
 
 def at_function(function: Callable[..., object], cause: str) -> InputError:

@@ -88,7 +88,8 @@ def _syntax_error(error: Any, text: str) -> YamlError:
         return YamlError(
             line, "this has a control character, so it may not be text; save it as UTF-8"
         )
-    context, cause = getattr(error, "context", None) or "", getattr(error, "problem", None) or error
+    context = getattr(error, "context", None) or ""
+    cause = getattr(error, "problem", None) or error
     opened = re.search("flow|quoted|simple key", context)
     mark = getattr(error, "context_mark" if opened else "problem_mark", None)
     advice = "check the indentation, and that a space follows each colon"

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -10,7 +10,7 @@ from pydantic import Field, ValidationInfo, field_validator
 from smcg_sim.core.numeric import Complex
 from smcg_sim.core.settings import Settings, known
 from smcg_sim.engine.records import Data, Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import Vector, norm2, outer
 
 Forgetting = Annotated[float, Field(gt=0, le=1, description="forgetting factor λ")]
@@ -39,7 +39,7 @@ class Algorithm(Settings):
     label: str = Field("", max_length=100, validate_default=True, description="name in results")
     gain: float = Field(1.0, ge=1e-12, le=1e12, description="γ in the constraint wᴴa = γ")
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         """Return further fields: numbers, vectors, Hermitian matrices and lists of vectors."""
         return {}
 
@@ -48,7 +48,8 @@ class Algorithm(Settings):
 
         A key that has been given a value is searched in preference to its counterpart.
         """
-        ranges, given = dict(self.tunable), self.model_dump(exclude_defaults=True).keys()
+        ranges = dict(self.tunable)
+        given = self.model_dump(exclude_defaults=True).keys()
         for key, others in self.scale_free.items():
             if key in ranges and key not in given and (not knows_scale or given & others.keys()):
                 del ranges[key]
@@ -90,7 +91,7 @@ class Bound(Settings):
 
     type: str = "none"
 
-    def init(self, setup: Setup, w: Vector) -> dict[str, Any]:
+    def init(self, setup: Setup, w: Vector) -> FieldValues:
         """Return the state's fields, `delta` among them, for the first weights w."""
         return {"delta": np.nan}
 
@@ -103,7 +104,7 @@ class Bound(Settings):
         """Update the bound's state for the new weights w, after each update."""
 
 
-def first_sums(m: int) -> dict[str, Any]:
+def first_sums(m: int) -> FieldValues:
     """Return the sums that a batch method's `observe` adds to, before any snapshot."""
     return {"S": np.zeros((m, m)), "fourth": 0.0, "total": 0.0}
 
@@ -131,7 +132,7 @@ class Periodic(Algorithm):
     every: int = Field(10, ge=1, le=10**9, description="snapshots between solutions")
     keep_schedule: bool = Field(False, description="with report_at, still solve only when due")
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"solve_at": np.array([*only_at(self, setup), 0]), "next_solve": 0}
 
     @staticmethod
@@ -178,7 +179,7 @@ class Batch(Periodic):
         """Return the memory that `weights` takes."""
         return Footprint(solving=12 * setup.elements**2)
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return super().init(setup) | first_sums(setup.elements)
 
     @staticmethod

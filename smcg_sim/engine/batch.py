@@ -19,7 +19,7 @@ from smcg_sim.engine.solver import Solver
 @Kernel
 def _next_due(
     state: Real, progress: Indices, places: Indices, due: Indices, means: Real
-) -> tuple[int, Any]:
+) -> tuple[int, int | np.int64]:
     """Find all runs that are due at the earliest snapshot, and write their indices to `due`.
 
     places: of the count, the total, the fourth moment's sum, S's factor, and then S.
@@ -33,7 +33,9 @@ def _next_due(
     for run in range(len(state)):
         if progress[run, 2] == DUE and progress[run, 0] == soonest:
             sums, mean, total = state[run], means[found], state[run, places[1]]
-            mean[0], mean[1], factor = total, sums[places[2]] / total, sums[places[3]] / total
+            mean[0] = total
+            mean[1] = sums[places[2]] / total
+            factor = sums[places[3]] / total
             for j in range(2, len(mean)):
                 mean[j] = factor * sums[places[j + 2]]
             due[found], found = run, found + 1
@@ -57,10 +59,12 @@ class BatchFilter(SimdFilter):
         self.solver = Solver(method, setups)
         places = places_of(self.states[0][0], self.fields[0])
         sums = np.concatenate([places[name] for name in ("_seen", "total", "fourth", "S")])
-        self.sums_at, self.w_at = sums.astype(np.uint64), places["w"].astype(np.uint64)
+        self.sums_at = sums.astype(np.uint64)
+        self.w_at = places["w"].astype(np.uint64)
 
     def go(self, block: SnapshotBlock, *arguments: Any) -> None:
-        (state, _, progress), due = arguments[:3], np.zeros(block.shape[0], np.int64)
+        state, _, progress = arguments[:3]
+        due = np.zeros(block.shape[0], np.int64)
         self.solver.keep(block)
         while True:
             super().go(block, *arguments)

@@ -72,7 +72,8 @@ class Driver:
         for k, filter_ in enumerate(self.filters):
             trace = filter_.advance(block)
             if min(trace.survived.tolist()) < block.length:
-                failed_at, lost = self.failed_at[k, block.runs], trace.survived[:, np.newaxis]
+                failed_at = self.failed_at[k, block.runs]
+                lost = trace.survived[:, np.newaxis]
                 new = (trace.survived < block.length) & (failed_at == 0)
                 failed_at[new] = (self.seen[block.runs] + trace.survived + 1)[new]
                 for values in (trace.output, trace.bound, trace.updated):

@@ -69,7 +69,8 @@ def diagonalise(A: Window, U: Window, x: Window, _: float) -> None:
             e = x[T, top].imag
             if not anywhere(abs(e) > NEGLIGIBLE):
                 break
-            on, half = 1.0 * (abs(e) > NEGLIGIBLE), (x[T, top + 1].real - x[T, top].real) / 2
+            on = 1.0 * (abs(e) > NEGLIGIBLE)
+            half = (x[T, top + 1].real - x[T, top].real) / 2
             root = (2.0 * (half >= 0) - 1) * np.sqrt(half * half + e * e + NUDGE)
             shift = on * (x[T, top].real - e * e / (half + root))
             for i in range(top, len(U)):

@@ -32,12 +32,16 @@ class LaneVectors(Vectors):
     """
 
     def __init__(self, size: int, runs: int, lanes: Packed, buffers: Buffers, name: str) -> None:
-        self.size, self.runs, self.lanes, self._buffer = size, runs, lanes, (buffers, name)
+        self.size = size
+        self.runs = runs
+        self.lanes = lanes
+        self._buffer = (buffers, name)
 
     @cached_property
     def packed(self) -> Packed:  # type: ignore[override]
         groups, *middle, length, _ = self.lanes.shape
-        (buffers, name), new_length = self._buffer, layout.packed_length(self.size)
+        buffers, name = self._buffer
+        new_length = layout.packed_length(self.size)
         packed = buffers.get(name, (groups * RUNS, *middle, new_length))
         source = self.lanes.reshape(groups, -1, length, RUNS)
         _transpose(source, packed.reshape(groups, RUNS, -1, new_length))

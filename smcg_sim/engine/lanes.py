@@ -48,7 +48,9 @@ class LanesFilter(SimdFilter):
         return self.states[0][0].size <= 4 * MAX_LANE_ELEMENTS**2 * RUNS
 
     def advance(self, block: SnapshotBlock) -> Trace:
-        (count, length), m, buffer = block.shape, block.snapshots.size, block.buffers.get
+        count, length = block.shape
+        m = block.snapshots.size
+        buffer = block.buffers.get
         groups = slice(block.runs.start // RUNS, -(-block.runs.stop // RUNS))
         shape = groups.stop - groups.start, RUNS, length
         snapshots = self.for_hooks(block, lanes_of(block.snapshots))
@@ -57,7 +59,8 @@ class LanesFilter(SimdFilter):
             symbols[:] = np.nan if block.symbols is None else arranged(block.symbols, RUNS)
         weights = buffer("weights", (shape[0], length + 1, *snapshots.shape[2:]))
         traces = buffer("output", shape, complex), buffer("bound", shape), weights
-        states, survived = [state[groups] for state in self.states], [length] * count
+        states = [state[groups] for state in self.states]
+        survived = [length] * count
         if not (all(self.regular[groups]) and self._together(states, snapshots, symbols, traces)):
             snapshots = lanes_of(block.snapshots)  # as they were before any hook wrote to them
             for g in range(shape[0]):
@@ -77,7 +80,8 @@ class LanesFilter(SimdFilter):
     ) -> NDArray[np.int64]:
         """Call the kernel, and return each group's progress, (group, 3)."""
         output, bound, weights = traces
-        progress, updated = np.zeros((len(output), 3), np.int64), np.empty(output.shape[::2], bool)
+        progress = np.zeros((len(output), 3), np.int64)
+        updated = np.empty(output.shape[::2], bool)
         self.call(*states, progress, snapshots, symbols, output, bound, updated, weights, self.size)
         return progress
 
@@ -110,7 +114,8 @@ class LanesFilter(SimdFilter):
                 (state, bound_state, weights), (*states, traces[2]), strict=True
             ):
                 target[..., lanes] = made[..., lanes]
-            output[:, lanes], bound[:, lanes] = traces[0][:, lanes], traces[1][:, lanes]
+            output[:, lanes] = traces[0][:, lanes]
+            bound[:, lanes] = traces[1][:, lanes]
 
         live = np.flatnonzero(alive).tolist()
         with suppress(Exception):

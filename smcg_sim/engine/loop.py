@@ -12,7 +12,7 @@ from smcg_sim.core.numeric import Complex, Mask, Real
 from smcg_sim.core.usercode import OURS, Misuse, is_built_in, pointing_at_user_code
 from smcg_sim.engine.algorithm import Algorithm, Batch, Bound
 from smcg_sim.engine.records import Setup, Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import Vector, Window, dot, norm2
 
 DIVERGED = 1e12  # ‖w‖² over its first value; beyond it rounding alone breaks the constraint
@@ -124,10 +124,9 @@ def hooks_of(algorithm: Algorithm) -> dict[str, Callable[..., Any]]:
     }
 
 
-Values = dict[str, Any]
-
-
-def initial_values(algorithm: Algorithm, setups: Sequence[Setup]) -> list[tuple[Values, Values]]:
+def initial_values(
+    algorithm: Algorithm, setups: Sequence[Setup]
+) -> list[tuple[FieldValues, FieldValues]]:
     """Return each run's initial fields: those of the algorithm's state, and of its bound's."""
     bound = bound_of(algorithm)
     parameters, bound_parameters = _parameters(algorithm), _parameters(bound)
@@ -147,7 +146,7 @@ def _copied(setup: Setup) -> Setup:
     return setup._replace(steering=setup.steering.copy())
 
 
-def _standard_fields(algorithm: Algorithm, setup: Setup) -> Values:
+def _standard_fields(algorithm: Algorithm, setup: Setup) -> FieldValues:
     a, size = setup.steering, norm2(setup.steering)
     w = algorithm.gain * a / size
     state = {"a": a, "a_norm2": size, "w": w, "_seen": 0, "_limit": DIVERGED * norm2(w)}
@@ -158,7 +157,7 @@ def _standard_fields(algorithm: Algorithm, setup: Setup) -> Values:
     return state
 
 
-def _fields_from(init: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list[Values]:
+def _fields_from(init: Callable[..., Any], calls: list[tuple[Any, ...]]) -> list[FieldValues]:
     with pointing_at_user_code(init):
         # A user's `init` may fill and return the same arrays at each call.
         returned = []
@@ -173,7 +172,7 @@ def _copy(value: Any) -> Any:
     return value.copy() if isinstance(value, np.ndarray) else value
 
 
-def _parameters(settings: Algorithm | Bound) -> dict[str, Any]:
+def _parameters(settings: Algorithm | Bound) -> FieldValues:
     """Return the settings that become fields of the state. Compiled code gets only numbers."""
     anything = not settings.compiled and not isinstance(settings, Batch)
     return {name: value for name, value in settings if anything or isinstance(value, int | float)}

@@ -95,7 +95,8 @@ class NumpyFilter:
 
     def resume(self, block: SnapshotBlock) -> Trace:
         """Continue each run through the block from its recorded progress."""
-        (runs, length), size = block.shape, block.snapshots.size
+        runs, length = block.shape
+        size = block.snapshots.size
         traces = [np.zeros(block.shape, dtype) for dtype in (complex, float, bool)]
         weights = np.zeros((runs, length + 1, size), complex)
         symbols = np.full(block.shape, np.nan, complex) if block.symbols is None else block.symbols
@@ -105,7 +106,8 @@ class NumpyFilter:
             "Snapshot": _watched_snapshot(self.algorithm, block.symbols is not None),
             "IS_BATCH": isinstance(self.algorithm, Batch),
         }
-        progress, adapt = self.progress[block.runs], loop_with(self.bindings() | bindings)
+        progress = self.progress[block.runs]
+        adapt = loop_with(self.bindings() | bindings)
         for run in np.flatnonzero(~np.isin(progress[:, 2], (DUE, FAILED))).tolist():
             s, b = self.states[block.runs.start + run]
             s.w.flags.writeable = False

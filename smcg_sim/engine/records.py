@@ -6,13 +6,11 @@ from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from smcg_sim.arrays.manifold import Manifold
-from smcg_sim.core.numeric import Real
+from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.engine.vectors import Vector
 
-Complex = NDArray[np.complex128]
 Answer = TypeVar("Answer")
 
 

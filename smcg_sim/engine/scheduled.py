@@ -81,11 +81,14 @@ class SharedSums:
         self.schedule, self.check = schedule, check
         values = first_sums(setups[0].elements) | {"forgetting": schedule.forgetting}
         self.states = in_lanes(pack_states([values], FIELDS, PAIR).repeat(len(setups), 0), RUNS)
-        self.seen, self.filters = np.zeros(len(setups), int), list[ScheduledFilter]()
+        self.seen = np.zeros(len(setups), int)
+        self.filters = list[ScheduledFilter]()
 
     def advance(self, block: SnapshotBlock) -> None:
         """Give each filter the block's due places and its weights at them."""
-        (runs, length), m, seen = block.shape, block.snapshots.size, self.seen[block.runs.start]
+        runs, length = block.shape
+        m = block.snapshots.size
+        seen = self.seen[block.runs.start]
         due, every_run = self.schedule.due(seen, length), np.arange(runs)
         states = self.states[block.runs.start // RUNS : -(-block.runs.stop // RUNS)]
         for filter_ in self.filters:
@@ -111,7 +114,9 @@ class ScheduledFilter:
     def __init__(
         self, method: Batch, setups: Sequence[Setup], sums: SharedSums, with_output: bool
     ) -> None:
-        self.solver, self.sums, self.with_output = Solver(method, setups), sums, with_output
+        self.solver = Solver(method, setups)
+        self.sums = sums
+        self.with_output = with_output
         a = np.array([setup.steering for setup in setups])
         self.last = a * (method.gain / np.vecdot(a, a).real[:, np.newaxis])
         self.alive = np.ones(len(setups), bool)
@@ -120,7 +125,8 @@ class ScheduledFilter:
 
     def begin(self, block: SnapshotBlock, due: Indices) -> None:
         self.solver.keep(block)
-        self.due, self.weights = due, self.last[block.runs, np.newaxis].repeat(1 + len(due), axis=1)
+        self.due = due
+        self.weights = self.last[block.runs, np.newaxis].repeat(1 + len(due), axis=1)
 
     def advance(self, block: SnapshotBlock) -> Trace:
         if self.is_first:

@@ -16,20 +16,20 @@ from smcg_sim.engine.loop import is_plugin
 from smcg_sim.engine.needs import needs_of
 from smcg_sim.engine.protocol import SnapshotBlock
 from smcg_sim.engine.records import Data, Setup
-from smcg_sim.engine.stacked import Array
+from smcg_sim.engine.stacked import Stack
 
 MAX_UNREAD_SAMPLES = 2**20  # that are kept of a single stream, in case a plug-in asks for them
-PER_RUN = "steering", "look_deg", "noise_power", "interferers_deg"  # in both Setup and Data
+PRIORS = "steering", "look_deg", "noise_power", "interferers_deg"  # in both Setup and Data
 Shared = dict[Any, dict[Any, Any]]  # each `Data.shared`, by the runs that it is for
 
 
-def read_only(array: Array) -> Array:
+def read_only(array: Stack) -> Stack:
     view = array.view()
     view.setflags(write=False)
     return view
 
 
-def _stacked(setups: Sequence[Setup], name: str) -> Array | None:
+def _stacked(setups: Sequence[Setup], name: str) -> Stack | None:
     """Return one field of the setups with a first axis of runs, or None if it is unknown."""
     values = [getattr(setup, name) for setup in setups]
     return None if values[0] is None else np.array(values)
@@ -37,7 +37,7 @@ def _stacked(setups: Sequence[Setup], name: str) -> Array | None:
 
 def _prior_of(setup: Setup) -> dict[str, Any]:
     """Return the fields of Data that come from one setup."""
-    fields = {name: getattr(setup, name) for name in (*PER_RUN, "manifold", "is_inversion")}
+    fields = {name: getattr(setup, name) for name in (*PRIORS, "manifold", "is_inversion")}
     return fields | {"steering": read_only(setup.steering)}
 
 
@@ -55,7 +55,9 @@ class History:
         start = int(self.counts[block.runs.start]) - self.dropped
         if start + new.shape[1] > self.kept.shape[1]:
             drop = max(int(self.counts.min()) - self.dropped - (self.length or 2**62), 0)
-            old, start, self.dropped = self.kept[:, drop:], start - drop, self.dropped + drop
+            old = self.kept[:, drop:]
+            start = start - drop
+            self.dropped = self.dropped + drop
             # Each growth is a copy, so leave room for the next blocks.
             needed = start + new.shape[1]
             spare = min(needed, self.length or needed)
@@ -80,7 +82,7 @@ class Solver:
         self.asked = False  # whether the method has asked for snapshots
         self.seconds = 0.0
         self.priors = [_prior_of(setup) for setup in setups]
-        self.stacks = {name: _stacked(setups, name) for name in PER_RUN if method.per_run_setup}
+        self.stacks = {name: _stacked(setups, name) for name in PRIORS if method.per_run_setup}
         # Runs can share a call if they share the setup, or with `per_run_setup` just the manifold.
         shared = [id(setup.manifold if method.per_run_setup else setup) for setup in setups]
         self.group = np.unique(shared, return_inverse=True)[1]

@@ -17,7 +17,7 @@ from smcg_sim.engine.records import Data
 if TYPE_CHECKING:
     from smcg_sim.engine.compiler.stacks import Answers, Function
 
-Array = NDArray[Any]  # of any type
+Stack = NDArray[Any]  # of real or complex numbers, with the runs first
 
 FLOOR = 1e-12  # the loading that keeps a matrix invertible, as a share of its mean eigenvalue
 TINY = 1e-300
@@ -25,12 +25,12 @@ MAX_ROOT_STEPS = 60
 LAPACK_SIZE = 32  # larger matrices go to LAPACK. The size of the stack must not choose the solver
 
 
-def adjoint(M: Array) -> Array:
+def adjoint(M: Stack) -> Stack:
     """Return Mᴴ."""
     return M.conj().mT
 
 
-def times(M: Array, x: Array) -> Array:
+def times(M: Stack, x: Stack) -> Stack:
     """Return Mx, for M of (..., n, m) and x of (..., m)."""
     return (M @ x[..., np.newaxis])[..., 0]
 
@@ -40,12 +40,12 @@ def coordinates(U: Complex, x: Complex) -> Complex:
     return times(U.mT, x.conj()).conj()
 
 
-def solve(M: Array, x: Array) -> Array:
+def solve(M: Stack, x: Stack) -> Stack:
     """Return M⁻¹x, for M of (..., m, m) and x of (..., m)."""
     return np.linalg.solve(M, x[..., np.newaxis])[..., 0]
 
 
-def inner(x: Array, y: Array) -> Array:
+def inner(x: Stack, y: Stack) -> Stack:
     """Return xᴴy along the last axis, as (..., 1)."""
     return np.vecdot(x, y)[..., np.newaxis]
 
@@ -55,17 +55,17 @@ def energy(x: Complex) -> Real:
     return inner(x, x).real
 
 
-def squared(x: Array) -> Real:
+def squared(x: Stack) -> Real:
     """Return |x|², entry by entry."""
     return x.real**2 + x.imag**2
 
 
-def total(x: Array) -> Real:
+def total(x: Stack) -> Real:
     """Return the sum along the last axis, as (..., 1)."""
     return x.sum(axis=-1, keepdims=True)
 
 
-def at(values: Array, index: Indices) -> Array:
+def at(values: Stack, index: Indices) -> Stack:
     """Return the entries at these places along the last axis."""
     return np.take_along_axis(values, index, axis=-1)
 
@@ -75,7 +75,7 @@ def unit(x: Complex) -> Complex:
     return x * (1 / np.sqrt(energy(x) + TINY))
 
 
-def mean_eigenvalue(M: Array) -> Real:
+def mean_eigenvalue(M: Stack) -> Real:
     """Return tr M/m, as (..., 1)."""
     return total(M.diagonal(0, -2, -1).real) / M.shape[-1] + TINY
 
@@ -123,7 +123,7 @@ def solve_definite(M: Complex, x: Complex) -> Complex:
     return y.conj() * (1 / scale)
 
 
-def inverse_factor(M: Complex) -> Array:
+def inverse_factor(M: Complex) -> Stack:
     """Return the lower triangular F with FᴴF = M⁻¹, for positive definite M, (..., m, m)."""
     if M.shape[-1] > LAPACK_SIZE:
         return np.linalg.inv(np.linalg.cholesky(M))
@@ -143,7 +143,7 @@ def eigenpairs(data: Data) -> tuple[Real, Complex]:
     return np.maximum(values / mean_eigenvalue(data.covariance), 0) + FLOOR, U
 
 
-def with_gain(w: Complex, estimate: Complex, data: Data, gain: float) -> Array:
+def with_gain(w: Complex, estimate: Complex, data: Data, gain: float) -> Stack:
     """Return w, (run, m), with this gain on an estimate of a that is given a's norm and phase."""
     a, b = data.steering, estimate
     overlap, stretch = inner(a, b), np.sqrt(energy(a) / (energy(b) + TINY))
@@ -162,7 +162,9 @@ def secular_root(
     `equation(S₁, S₂, S₃)` gives the function and its slope in log ℓ. This is Newton's method within
     a bracket. With no crossing, it gives an ℓ that is as good as 0 or infinity.
     """
-    x, least, most = np.log(start), np.log(values[..., :1]) - 25, np.log(values[..., -1:]) + 25
+    x = np.log(start)
+    least = np.log(values[..., :1]) - 25
+    most = np.log(values[..., -1:]) + 25
     low, high = least - 1, most + 1
     active: Mask = np.ones(x.shape, bool)
     for _ in range(MAX_ROOT_STEPS):

@@ -10,6 +10,7 @@ from smcg_sim.core.errors import suggest
 
 Kind = Literal["integer", "real", "complex", "vector", "hermitian", "window"]
 Fields = tuple[tuple[str, Kind], ...]
+FieldValues = dict[str, Any]  # what `init` returns
 NUMBERS = ("integer", "real", "complex")
 
 

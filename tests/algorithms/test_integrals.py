@@ -5,7 +5,7 @@ import pytest
 from helpers import gaussian
 from test_batch_methods import LINE, data_of, drawn, sinr_db
 
-from smcg_sim.algorithms.integrals import Spectrum
+from smcg_sim.algorithms.integrals import SplitSpectrum
 from smcg_sim.algorithms.meps import Meps
 from smcg_sim.algorithms.reconstruction import Reconstruction
 from smcg_sim.arrays.geometry import Circular, Linear, Rectangular
@@ -74,7 +74,7 @@ def test_a_given_step_is_a_plain_grid_that_misses_what_lies_between_its_points(k
 
 def test_the_two_sides_of_the_sector_add_up_to_the_whole_integral():
     data = data_of(gaussian(np.random.default_rng(0), 1, 50, 10), look=(87.13, 0))
-    spectrum = Spectrum(data, np.eye(10)[np.newaxis] + 0j, Meps(sector_deg=4.4))
+    spectrum = SplitSpectrum(data, np.eye(10)[np.newaxis] + 0j, Meps(sector_deg=4.4))
     assert np.trace(spectrum.inside()[0]) == pytest.approx(8.8 / 0.5)
     angles = np.r_[np.linspace(0, 82.73, 8274), np.linspace(91.53, 180, 8848)]
     D = steering(LINE, angles)

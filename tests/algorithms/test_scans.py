@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from smcg_sim.algorithms.sectors import CoarrayScan, scan_of
+from smcg_sim.algorithms.sectors import CoarraySums, scan_of
 
 POSITIONS = {
     "line": np.arange(8) / 2,
@@ -21,7 +21,7 @@ def test_a_scan_gives_the_plain_sums(name):
     D = np.exp(2j * np.pi * np.outer(directions.conj(), POSITIONS[name]).real)
     D /= np.sqrt(m := D.shape[1])
     scan, powers = scan_of(D), rng.random((3, len(D)))
-    assert isinstance(scan, CoarrayScan) == (name != "irregular")
+    assert isinstance(scan, CoarraySums) == (name != "irregular")
     expected = np.einsum("rd,di,dj->rij", powers, D, D.conj())
     assert_allclose(scan.covariance(powers), expected, rtol=0, atol=1e-12)
     for rows in (1, m):

@@ -15,7 +15,7 @@ from smcg_sim.arrays.geometry import distance_ranks
 from smcg_sim.arrays.steering import towards
 from smcg_sim.core.numeric import Complex, Indices, Real
 from smcg_sim.engine.records import Data
-from smcg_sim.engine.stacked import FLOOR, Array, adjoint, at, energy, solve, squared, times, unit
+from smcg_sim.engine.stacked import FLOOR, Stack, adjoint, at, energy, solve, squared, times, unit
 
 # These constants are chosen.
 ITERATIONS = 10
@@ -40,7 +40,7 @@ class ErrorModel:
         across = squares - along**2
         near_field = 1j * (across - across.mean(axis=-1, keepdims=True)), along / np.pi
 
-        def for_each_source(F: Array) -> Array:
+        def for_each_source(F: Stack) -> Stack:
             return F[..., np.newaxis, :] * np.eye(q)[:, np.newaxis, :, np.newaxis]
 
         kinds = [
@@ -86,7 +86,7 @@ class Fit(NamedTuple):
     variances: Real  # (run, q): of each response, along each of its dimensions
 
 
-def as_real(x: Array) -> Real:
+def as_real(x: Stack) -> Real:
     """From complex (run, q, n, ...) to real (run, 2qn, ...)."""
     return np.concatenate([x.real, x.imag], axis=1).reshape(len(x), -1, *x.shape[3:])
 
@@ -161,7 +161,7 @@ def self_calibrate(R: Eigenbasis, data: Data, runs: Indices, taper: Real) -> Pri
     nearness = squared(times(np.exp(model.exponent(theta, 0, 1)) * model.d, a.conj()))
     nearest = nearness.argmax(axis=-1, keepdims=True)
     is_seen = at(nearness, nearest) > MAIN_BEAM
-    look: Array = (
+    look: Stack = (
         times(model.coupling(theta), np.exp(model.exponent(theta, 2, 4)[:, 0]) * a) * taper
     )
     d = np.where(is_seen, H[np.arange(len(H)), nearest[:, 0]], unit(R.coordinates(look)))

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from smcg_sim.algorithms.eigenspace import count_sources, description_lengths
-from smcg_sim.engine.records import Complex, Data
+from smcg_sim.core.numeric import Complex
+from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
-    Array,
     Real,
+    Stack,
     adjoint,
     at,
     conditioned,
@@ -34,12 +35,12 @@ class Channels(NamedTuple):
     on_responses: Real  # 1 where the scaling only undoes a gain that the responses leave out
 
 
-def median(values: Array) -> Real:
+def median(values: Stack) -> Real:
     """Return the lower median, (..., 1), so that one of two channels can be an outlier."""
     return np.sort(values, axis=-1)[..., [(values.shape[-1] - 1) // 2]]
 
 
-def diagonal(M: Array) -> Real:
+def diagonal(M: Stack) -> Real:
     return M.diagonal(0, -2, -1).real
 
 

@@ -23,12 +23,12 @@ from smcg_sim.algorithms.sectors import (
     squared_norm,
     view_of,
 )
-from smcg_sim.engine.records import Complex, Data
+from smcg_sim.core.numeric import Complex, Mask
+from smcg_sim.engine.records import Data
 from smcg_sim.engine.stacked import (
     FLOOR,
-    Array,
-    Mask,
     Real,
+    Stack,
     adjoint,
     at,
     inner,
@@ -44,7 +44,7 @@ SAME = 0.95  # a direction with |dᴴb|² above this is the signal's, whatever i
 EXPLAINED = 0.2  # a has a source of its own if it has this share of chance in the noise subspace
 
 
-class Spectrum(NamedTuple):
+class CaponSpectrum(NamedTuple):
     """The Capon spectrum is 1/q, in multiples of the noise power. Arrays are (run, direction)."""
 
     grid: Grid
@@ -58,7 +58,7 @@ class Spectrum(NamedTuple):
         """Return |dᴴb|² for each response d of the grid, (run, direction)."""
         return squared(times(self.grid.scan.responses, b.conj()))
 
-    def responses_at(self, peaks: Array, F: Complex) -> Complex:
+    def responses_at(self, peaks: Stack, F: Complex) -> Complex:
         """Return the responses (run, peak, m) where q = ‖Fd‖² is least, within a step of the peaks.
 
         A strong source's peak is far narrower than a step, so Newton's method places it.
@@ -82,7 +82,7 @@ def from_geometry(R: Eigenbasis, blind: Prior, data: Data, sector_deg: float, ta
     tapers = taper[:, np.newaxis] * taper[..., np.newaxis]
     grid = grid_of(data, view_of(data.manifold).step_deg)
     F = adjoint(R.vectors / np.sqrt(R.values[:, np.newaxis])) * taper[:, np.newaxis]
-    spectrum = Spectrum(grid, np.maximum(grid.scan.power(F), FLOOR))
+    spectrum = CaponSpectrum(grid, np.maximum(grid.scan.power(F), FLOOR))
 
     a = unit(data.steering)
     b, _, level = find_signal(R, blind)
@@ -119,8 +119,8 @@ def from_geometry(R: Eigenbasis, blind: Prior, data: Data, sector_deg: float, ta
 
 
 def split(
-    spectrum: Spectrum, outside: Mask, R: Eigenbasis, a: Complex, b: Complex, level: Real
-) -> tuple[Array, Mask, Mask]:
+    spectrum: CaponSpectrum, outside: Mask, R: Eigenbasis, a: Complex, b: Complex, level: Real
+) -> tuple[Stack, Mask, Mask]:
     """Return the index of the signal's peak, whether it has one, and the other directions.
 
     b and `level` are the signal's response and level, as the covariance alone gives them.

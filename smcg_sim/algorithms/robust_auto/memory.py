@@ -1,12 +1,10 @@
 """Decides how much of the past robust-auto keeps, and when it solves, at every snapshot."""
 
-from typing import Any
-
 import numpy as np
 
 from smcg_sim.engine.algorithm import Batch
 from smcg_sim.engine.records import Snapshot
-from smcg_sim.engine.state import State
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2, conj, dot, norm2
 
 # These constants are chosen.
@@ -19,7 +17,7 @@ LEAST = 3  # the probe is not used with fewer snapshots per element than this
 gather = Batch.observe
 
 
-def first_state(m: int) -> dict[str, Any]:
+def first_state(m: int) -> FieldValues:
     levels = {"trace": 0.0, "scatter": 0.0, "power": 0.0, "energy": 0.0, "alarm": ALARM}
     beam = {"beam": 0.0, "beam_fourth": 0.0, "recent": 0.0, "patience": PATIENCE}
     probe: dict[str, complex] = {

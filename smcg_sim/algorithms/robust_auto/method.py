@@ -1,7 +1,7 @@
 """The stages of robust-auto, a robust beamformer with nothing to tune, in their order."""
 
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -23,11 +23,11 @@ from smcg_sim.algorithms.robust_auto.subspace import (
 )
 from smcg_sim.algorithms.robust_auto.waveforms import separate
 from smcg_sim.algorithms.sectors import SectorWidth, grid_memory, positions_of, view_of
-from smcg_sim.core.numeric import Indices, Real
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.engine.algorithm import Batch, Bound, Footprint, is_scheduled
-from smcg_sim.engine.records import Complex, Data, Setup, Snapshot
-from smcg_sim.engine.stacked import Mask, adjoint, inner, squared, times, total, unit, with_gain
-from smcg_sim.engine.state import State
+from smcg_sim.engine.records import Data, Setup, Snapshot
+from smcg_sim.engine.stacked import adjoint, inner, squared, times, total, unit, with_gain
+from smcg_sim.engine.state import FieldValues, State
 from smcg_sim.engine.vectors import abs2
 
 SECTOR_DEG = 5.0
@@ -136,7 +136,7 @@ class RobustAuto(Batch):
         grid = grid_memory(setup, view_of(setup.manifold).step_deg, self.sector_deg)
         return grid.beside(lattice_memory(setup))
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         bound = {"exceeded": 0, "bounded": self.bound is not None}
         return super().init(setup) | first_state(setup.elements) | bound
 

@@ -10,13 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from smcg_sim.algorithms.eigenspace import count_sources
-from smcg_sim.engine.records import Complex
+from smcg_sim.core.numeric import Complex, Mask
 from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
-    Array,
-    Mask,
     Real,
+    Stack,
     at,
     conditioned,
     coordinates,
@@ -55,7 +54,7 @@ class Eigenbasis(NamedTuple):
         noise = total(values * ~source) / total(~source) * count / np.maximum(count - rank, 1)
         return cls(np.where(source, np.maximum(values / noise, 1), 1), U, source, count)
 
-    def of_runs(self, runs: Array) -> Self:
+    def of_runs(self, runs: Stack) -> Self:
         return type(self)(self.values[runs], self.vectors[runs], self.is_source[runs], self[3])
 
     def coordinates(self, x: Complex) -> Complex:

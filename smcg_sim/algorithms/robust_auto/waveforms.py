@@ -6,12 +6,12 @@ It works on one run. Signals have unit power, and are the rows of an array: (sig
 import numpy as np
 
 from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM, OUTLIER
-from smcg_sim.engine.records import Complex
+from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.stacked import (
     FLOOR,
     TINY,
-    Array,
     Real,
+    Stack,
     adjoint,
     eigen,
     solve,
@@ -25,7 +25,7 @@ ROTATIONS, REFINEMENTS = 12, 8
 SCORE_TERMS = 4  # enough to vanish on the three rings of 16-QAM
 
 
-def mean(x: Array) -> Array:
+def mean(x: Stack) -> Stack:
     return x.mean(axis=-1, keepdims=True)
 
 
@@ -93,7 +93,7 @@ def refine(Y: Complex) -> tuple[Complex, Real]:
     Returns E, such that the rows of EY are the signals, and the precision of each entry of E.
     A row that is Gaussian, or that has gone over to another signal, has a precision of 0.
     """
-    E: Array = np.eye(len(Y), dtype=complex)
+    E: Stack = np.eye(len(Y), dtype=complex)
     count = Y.shape[1]
     precision = np.zeros(E.shape)
     hopeful = non_gaussianity(Y) > 0.3

@@ -62,7 +62,7 @@ class Effects:
         self.reads_symbol = False
 
 
-class Analysis:
+class EffectAnalysis:
     """Finds a function's effects. The functions that it calls must be analysed first.
 
     `assignments` maps the results of `set_field` to the fields' names. `in_place` names the results

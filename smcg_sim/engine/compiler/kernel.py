@@ -121,7 +121,8 @@ class _Linker:
         # Our functions never change, so all kernels share one compiled copy of each.
         is_ours = value.__code__.co_filename.startswith(OURS) and not value.__closure__
         is_ours = is_ours and value.__globals__ is vars(sys.modules[value.__globals__["__name__"]])
-        helpers, key = _shared if is_ours else self.helpers, (value, self.options["boundscheck"])
+        helpers = _shared if is_ours else self.helpers
+        key = (value, self.options["boundscheck"])
         if key not in helpers:
             if value in self.begun:
                 cause = f"{value.__name__} calls itself, which a compiled helper cannot do"

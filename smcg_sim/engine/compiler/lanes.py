@@ -103,7 +103,8 @@ def agreed(x: Value, answer: bool) -> Callable[[Bridge], ir.Value]:
     """Emit bool(x) == answer, which raises `Disagreement` if the lanes differ."""
 
     def emit(bridge: Bridge) -> ir.Value:
-        some, others = x.compare("!=", 0.0).anywhere(), x.compare("==", 0.0).anywhere()
+        some = x.compare("!=", 0.0).anywhere()
+        others = x.compare("==", 0.0).anywhere()
         bridge.raise_if(bridge.builder.and_(some, others), Disagreement)
         return some if answer else others
 

@@ -74,7 +74,8 @@ def pack_hermitian(matrices: NDArray, width: int = WIDTH) -> Packed:
     The header's first double is a factor on all elements. A panel is `width` rows, as a block for
     each column. See `panels` and `triangle` for the rest.
     """
-    (runs, size, _), padded = matrices.shape, packed_length(matrices.shape[-1], width) // 2
+    runs, size, _ = matrices.shape
+    padded = packed_length(matrices.shape[-1], width) // 2
     panels = np.zeros((runs, padded // width, padded, 2 * width))
     panels[:, :, :size] = pack(matrices.mT, width).reshape(runs, size, -1, 2 * width).swapaxes(1, 2)
     header = np.eye(1, 2 * width).repeat(runs, axis=0)
@@ -91,10 +92,12 @@ def unpack_hermitian(packed: Packed, size: int, width: int = WIDTH) -> Complex:
     if width == WIDTH:
         panels = body[: 2 * padded**2].reshape(-1, padded, BLOCK)
         return packed[0] * unpack(panels.swapaxes(0, 1).reshape(padded, -1), size)[:size].T
-    panels, lower = np.zeros((padded // PAIR, padded, 2 * PAIR)), _lower(padded)
+    panels = np.zeros((padded // PAIR, padded, 2 * PAIR))
+    lower = _lower(padded)
     panels[lower] = body[2 * padded :].reshape(-1)[: lower.sum() * 2 * PAIR].reshape(-1, 2 * PAIR)
     half = unpack(panels.swapaxes(0, 1).reshape(padded, -1), size, PAIR)[:size].T
-    v, whole = unpack(body[: 2 * padded], size, PAIR), np.tril(half) + np.tril(half, -1).conj().T
+    v = unpack(body[: 2 * padded], size, PAIR)
+    whole = np.tril(half) + np.tril(half, -1).conj().T
     return packed[0] * (whole + packed[PAIR] * np.outer(v, v.conj()))
 
 

@@ -16,7 +16,10 @@ from numba.core import cgutils, codegen, config
 
 from smcg_sim.engine.compiler.layout import CACHE_LINE, PAIR, WIDTH
 
-DOUBLE, INDEX, INT32, BIT = ir.DoubleType(), ir.IntType(64), ir.IntType(32), ir.IntType(1)
+DOUBLE = ir.DoubleType()
+INDEX = ir.IntType(64)
+INT32 = ir.IntType(32)
+BIT = ir.IntType(1)
 # How many runs share the lanes: as many as a register holds. No run's numbers depend on it.
 RUNS = 8 if "+avx512f" in (config.CPU_FEATURES or codegen.get_host_cpu_features()) else 4
 
@@ -159,7 +162,8 @@ def constant(builder: ir.IRBuilder, number: float) -> Value:
 
 def gathered(values: Sequence[Value]) -> Value:
     """Return scalars as one value, with one in each lane."""
-    builder, raw = values[0].builder, ir.VectorType(values[0].raw.type, len(values))(None)
+    builder = values[0].builder
+    raw = ir.VectorType(values[0].raw.type, len(values))(None)
     for k, value in enumerate(values):
         raw = builder.insert_element(raw, value.raw, INT32(k))
     return Value(builder, raw)
@@ -368,11 +372,13 @@ def align_stack(function: ir.Function) -> None:
 
 def outlined(emit: Callable[..., None], *arguments: Address | Value) -> None:
     """Call what `emit` writes as a function, which is compiled once however often it is used."""
-    builder, raws = arguments[0].builder, [argument.raw for argument in arguments]
+    builder = arguments[0].builder
+    raws = [argument.raw for argument in arguments]
     kind = ir.FunctionType(ir.VoidType(), [raw.type for raw in raws])
     function = cgutils.get_or_insert_function(builder.module, kind, f"smcg_sim{emit.__name__}")
     if function.is_declaration:
-        function.linkage, inner = "linkonce_odr", ir.IRBuilder(function.append_basic_block())
+        function.linkage = "linkonce_odr"
+        inner = ir.IRBuilder(function.append_basic_block())
         function.attributes.add("noinline")
         align_stack(function)
         pairs = zip(arguments, function.args, strict=True)

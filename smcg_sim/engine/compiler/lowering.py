@@ -104,10 +104,12 @@ class Statement:
         """Return the size of x, and a function that emits its j-th block."""
         match x:
             case Node("add", (left, Node("scale", (operand, factor)))):
-                (size, first), (other, second) = self.blocks_of(left), self.blocks_of(operand)
+                size, first = self.blocks_of(left)
+                other, second = self.blocks_of(operand)
                 return self.alike(size, other), lambda j: first(j).plus_product(second(j), factor)
             case Node("add", (left, right)):
-                (size, first), (other, second) = self.blocks_of(left), self.blocks_of(right)
+                size, first = self.blocks_of(left)
+                other, second = self.blocks_of(right)
                 return self.alike(size, other), lambda j: first(j).plus(second(j))
             case Node("scale", (operand, factor)):
                 size, block = self.blocks_of(operand)
@@ -220,7 +222,8 @@ def assign(bridge: Any, target: Any, x: Any) -> None:
 def dot(bridge: Any, runs: int, x: Expression, y: Expression) -> ComplexValue:
     """Emit xᴴy."""
     with statement_in(bridge, runs) as statement:
-        (size, left), (other, right) = statement.blocks_of(x), statement.blocks_of(y)
+        size, left = statement.blocks_of(x)
+        other, right = statement.blocks_of(y)
         total = Sum(statement.layout)
         with repeat(statement.layout.blocks(statement.alike(size, other))) as j:
             total.add_product(left(j).conj(), right(j))

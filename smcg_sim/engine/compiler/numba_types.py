@@ -35,6 +35,10 @@ Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, Sequence[ir.Value]], i
 Implementation = tuple[Signature, Emitter]  # what an @intrinsic returns
 
 
+def _name(name: str, runs: int) -> str:
+    return f"{name} in lanes" if runs > 1 else name
+
+
 class Operand(types.Type):
     """A vector, matrix or window: in memory, or an expression that is not yet evaluated."""
 
@@ -44,7 +48,7 @@ class Operand(types.Type):
         self.shape, self.runs, self.operation = shape, runs, operation
         self.members = members or (POINTER, types.intp, types.intp)[: 3 if shape == "window" else 2]
         name = f"{operation}({', '.join(map(str, members))})"
-        super().__init__(name if operation else shape + " in lanes" * (runs > 1))
+        super().__init__(name if operation else _name(shape, runs))
 
     @property
     def view(self) -> Any:
@@ -59,7 +63,7 @@ class StateType(types.Type):
     def __init__(self, fields: Fields, runs: int = 1) -> None:
         self.fields, self.runs, self.members = dict(fields), runs, (POINTER,)
         listed = ", ".join(f"{name}: {kind}" for name, kind in fields)
-        super().__init__(f"State({listed})" + " in lanes" * (runs > 1))
+        super().__init__(_name(f"State({listed})", runs))
 
 
 class Lanes(types.Type):
@@ -252,7 +256,8 @@ class Bridge:
             shapes = {lowering.Vector: "vector", lowering.Window: "window"}
             return Operand(shapes.get(type(argument), "hermitian"), argument.data.runs)
 
-        signature, raws = types.void(*map(kind, arguments)), list(map(self.wrap, arguments))
+        signature = types.void(*map(kind, arguments))
+        raws = list(map(self.wrap, arguments))
         self.context.compile_internal(self.builder, function, signature, raws)
 
 

@@ -34,7 +34,7 @@ from smcg_sim.core.files import replacing
 from smcg_sim.core.fingerprint import digest
 from smcg_sim.core.reads import earlier_work
 from smcg_sim.engine.compiler import arithmetic
-from smcg_sim.engine.compiler.effects import Analysis
+from smcg_sim.engine.compiler.effects import EffectAnalysis
 from smcg_sim.engine.compiler.llvm import align_stack
 from smcg_sim.engine.compiler.numba_types import Argument, Bridge, Implementation, Operand, emitter
 from smcg_sim.engine.compiler.operators import divide
@@ -112,7 +112,8 @@ class GuardVariables(FunctionPass):
         blocks = state.func_ir.blocks
         if not arithmetic.is_checked(state.func_ir.loc):
             return False
-        entry, inherited = blocks[min(blocks)], analysis.compute_use_defs(blocks).usemap.values()
+        entry = blocks[min(blocks)]
+        inherited = analysis.compute_use_defs(blocks).usemap.values()
         # Guard what a block reads from an earlier one. LLVM drops the checks that cannot fail.
         names = {name for names in inherited for name in names if not name.startswith("$")}
         names -= set(state.func_ir.arg_names)
@@ -178,7 +179,8 @@ class CheckMeaning(FunctionPass):
     def run_pass(self, state: StateDict) -> bool:
         for block in state.func_ir.blocks.values():
             for assignment in block.find_insts(ir.Assign):
-                target, is_argument = assignment.target, isinstance(assignment.value, ir.Arg)
+                target = assignment.target
+                is_argument = isinstance(assignment.value, ir.Arg)
                 kind = state.typemap[target.name]
                 if (
                     isinstance(kind, Operand)
@@ -191,7 +193,7 @@ class CheckMeaning(FunctionPass):
                         f"a local variable cannot hold a new {kind.shape}; {advice}",
                         assignment.loc,
                     )
-        Analysis(state, *state.metadata["writes"]).run()
+        EffectAnalysis(state, *state.metadata["writes"]).run()
         return False
 
 

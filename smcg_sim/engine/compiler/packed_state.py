@@ -65,7 +65,8 @@ def unpack_state(
         elif kind == "hermitian":
             values[name] = layout.unpack_hermitian(buffer[offset:], size, width)
         else:
-            length, rows = layout.packed_length(size, width), count if kind == "window" else 1
+            length = layout.packed_length(size, width)
+            rows = count if kind == "window" else 1
             packed = buffer[offset:][: rows * length].reshape(rows, length)
             vectors = layout.unpack(packed, size, width)
             values[name] = list(vectors) if kind == "window" else vectors[0]

@@ -82,7 +82,8 @@ class Panels(NamedTuple):
 
     def solve(self, statement: Statement, x: Vector, loading: Value) -> None:
         """Emit x ← (H + loading·I)⁻¹x."""
-        spare, builder = Panels(self.data.block(self.blocks()), self.size), loading.builder
+        spare = Panels(self.data.block(self.blocks()), self.size)
+        builder = loading.builder
         spare.data.copy_from(self.data, self.blocks())
         scratch = statement.reserve(2 * self.count())
         with builder.if_else(self.size.below(constant(builder, WIDTH + 1))) as (small, large):
@@ -94,7 +95,8 @@ class Panels(NamedTuple):
     def solve_by_columns(self, x: Vector, loading: Value, scratch: Address) -> None:
         """Solve as `solve_in_place` does, but with SIMD, one column of L at a time."""
         pivots, row = scratch, scratch + self.size
-        unscale, zero = reciprocal(self.data.load()), constant(loading.builder, 0.0)
+        unscale = reciprocal(self.data.load())
+        zero = constant(loading.builder, 0.0)
         with repeat(self.size) as j:
             with count_up(0, j) as k:
                 entry = self.element(j, k).load_complex().times((pivots + k).load())

@@ -46,7 +46,8 @@ def _load(M: Complex, x: Complex, room: Packed, lane: int, places: Indices) -> f
         for j in range(i + 1):
             a, b = scale * M[i, j].real, scale * M[i, j].imag * (i > j)
             room[SPARE + j, real, lane], room[SPARE + j, imaginary, lane] = a, b
-            room[SPARE + i, places[0, j], lane], room[SPARE + i, places[1, j], lane] = a, -b
+            room[SPARE + i, places[0, j], lane] = a
+            room[SPARE + i, places[1, j], lane] = -b
     return largest
 
 
@@ -58,7 +59,8 @@ def _unload(x: Complex, U: Complex, room: Packed, lane: int, places: Indices) ->
         for i in range(len(U)):
             other = room[0, places[0, i], lane]
             rank += (other < value) + (other == value) * (i < j)
-        x[rank], column = complex(value, room[0, places[1, j], lane]), room[SPARE + m + j :]
+        x[rank] = complex(value, room[0, places[1, j], lane])
+        column = room[SPARE + m + j :]
         for i in range(len(U)):
             U[i, rank] = complex(column[0, places[0, i], lane], column[0, places[1, i], lane])
 
@@ -75,7 +77,9 @@ def _apply(
     U: Complex,
 ) -> None:
     """`vectors` is `room`, without its axis of lanes if there is only one."""
-    (count, m), lanes, cells = x.shape, room.shape[2], room.reshape(-1)
+    count, m = x.shape
+    lanes = room.shape[2]
+    cells = room.reshape(-1)
     A, rest = window(vectors[SPARE : SPARE + m], m), window(vectors[SPARE + m :], m)
     for first in range(0, count, lanes):
         for i in range(len(cells)):
@@ -115,7 +119,8 @@ def apply(
     with_matrix: bool = False,
 ) -> Answers:
     """Apply a function to M, (..., m, m), and x, (..., m). U has `rows` vectors, or all m."""
-    (*stack, m, _), count = M.shape, M[..., 0, 0].size
+    *stack, m, _ = M.shape
+    count = M[..., 0, 0].size
     lanes, width = (RUNS, PAIR) if m <= MOST_IN_LANES else (1, WIDTH)
     room = aligned_zeros(SPARE + m + (m if with_matrix else rows), packed_length(m, width), lanes)
     scale, vector = np.empty(count), np.full((count, m), np.nan, complex)

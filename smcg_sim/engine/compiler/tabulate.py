@@ -33,7 +33,8 @@ def tabulated(*steps: Callable[..., Any], parts: int = 1) -> Any:
             builder, runs = bridge.builder, 1 if out.ndim == 1 else RUNS
             array, start = bridge.array(*arguments[0]), bridge.integer(*arguments[1])
             key = Address(builder, bridge.array(*arguments[2]).data, runs).load_words()
-            target, factor = Address(builder, array.data, runs), bridge.unwrap(*arguments[3])
+            target = Address(builder, array.data, runs)
+            factor = bridge.unwrap(*arguments[3])
             lanes, size = target.lanes, Value(builder, array.nitems)
             kinds: list[ir.Type] = []  # of what the last step left in each block
             for step in steps:

@@ -54,7 +54,8 @@ class Triangle(NamedTuple):
         return ComplexValue(re, im * sign)
 
     def set(self, j: Value, k: Value, z: ComplexValue) -> None:
-        (place, update, sign), old = self._lower(j, k), self.get(j, k)
+        place, update, sign = self._lower(j, k)
+        old = self.get(j, k)
         new = (
             ComplexValue(z.re, z.im * sign).times(reciprocal(self.data.load_number())).plus(-update)
         )
@@ -100,12 +101,15 @@ def _update_and_multiply(data: Address, size: Value, result: Address, x: Address
 
 def _one_pass(H: Triangle, result: Vector | None, x: Vector | None) -> None:
     """Apply the pending update. If x is given, also set result ← Hx, without the factor."""
-    (factor, weight), v = H.data.load_complex(), H.pending()
+    factor, weight = H.data.load_complex()
+    v = H.pending()
     with repeat(H.pairs()) as pair:
         left = v.block(pair).times(weight)
         # The 2 × 2 block on the diagonal has two real entries, and one between them.
-        (u0, u1), (v0, v1) = left.halves(), v.block(pair).halves()
-        first, second = H.column(pair, pair * PAIR), H.column(pair, pair * PAIR + 1) + H.data.runs
+        u0, u1 = left.halves()
+        v0, v1 = v.block(pair).halves()
+        first = H.column(pair, pair * PAIR)
+        second = H.column(pair, pair * PAIR + 1) + H.data.runs
         between = (first + H.data.runs).load_complex().plus_product(u1, v0.conj())
         d0, d1 = (
             place.load_complex().plus_product(u, entry.conj()).re

@@ -13,7 +13,7 @@ from scipy.ndimage import uniform_filter1d
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.engine.stacked import (
     TINY,
-    Array,
+    Stack,
     adjoint,
     energy,
     inner,
@@ -125,7 +125,7 @@ def covariances(spectra: Complex, bins: Bins) -> tuple[Complex, Complex]:
     return sums[0], sums[1]
 
 
-def _directions(z: Array, power: Real, bins: Bins) -> list[int]:
+def _directions(z: Stack, power: Real, bins: Bins) -> list[int]:
     """Return the target's and the rivals' places on the grid. Each adds most to the others' fit."""
     strongest: Indices = np.sort(np.argsort(-power, kind="stable")[: 4 * SEARCHED_BINS])
     searched = strongest[:: -(-len(strongest) // SEARCHED_BINS)]
@@ -147,7 +147,7 @@ def _directions(z: Array, power: Real, bins: Bins) -> list[int]:
     return [target, *rivals_of(target)]
 
 
-def _masks(outers: Array, first: Complex) -> Array:
+def _masks(outers: Stack, first: Complex) -> Stack:
     """Fit the mixture by expectation maximisation, and return the masks, (bin, class, frame).
 
     outers: zzᴴ for the unit vectors z, packed. first: the covariances, (bin, class, m, m).
@@ -168,21 +168,21 @@ def _masks(outers: Array, first: Complex) -> Array:
     return masks
 
 
-def _outer(x: Array) -> Array:
+def _outer(x: Stack) -> Stack:
     return x[..., np.newaxis] * x[..., np.newaxis, :].conj()
 
 
-def _loaded(M: Array, loading: float) -> Complex:
+def _loaded(M: Stack, loading: float) -> Complex:
     """Return M with a mean eigenvalue of 1, plus loading·I, for any leading axes."""
     stack = np.ascontiguousarray(M, complex).reshape(-1, *M.shape[-2:])
     return loaded(stack, 1 / mean_eigenvalue(stack), loading).reshape(M.shape)
 
 
-def _packed(M: Array) -> Array:
+def _packed(M: Stack) -> Stack:
     """Return Hermitian matrices as m² real numbers each, whose dot product is tr(AB)."""
     return (M.real + M.imag).reshape(*M.shape[:-2], -1).astype(np.float32, copy=False)
 
 
-def _unpacked(values: Array, m: int) -> Complex:
+def _unpacked(values: Stack, m: int) -> Complex:
     M = values.reshape(*values.shape[:-1], m, m).astype(float)
     return (M + M.mT) / 2 + 0.5j * (M - M.mT)

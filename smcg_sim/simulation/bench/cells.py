@@ -27,7 +27,8 @@ def cells_of(result: Result) -> Cells:
             for values in (result.sinr_db, result.sinr_high_db)
         )
     else:
-        names, rows = [[*point, "steady state"] for point in points], result.summary()
+        names = [[*point, "steady state"] for point in points]
+        rows = result.summary()
         sinr, high, optimum = (
             np.reshape([row[key] for row in rows], (-1, count)).T
             for key in ("sinr_db", "sinr_high_db", "constrained_optimum_sinr_db")

@@ -14,6 +14,7 @@ from smcg_sim.algorithms.baselines import Das
 from smcg_sim.core.fingerprint import source_digest
 from smcg_sim.core.numeric import Complex, Indices
 from smcg_sim.engine.records import Setup
+from smcg_sim.engine.state import FieldValues
 from smcg_sim.simulation.bench.ranges import changes_in_time
 from smcg_sim.simulation.bench.search import tuning_seed
 from smcg_sim.simulation.study.memory import side_by_side
@@ -38,7 +39,7 @@ class Control(Das):
     constant: Any = Field(None, exclude=True, repr=False)  # (m,)
     inverse: Any = Field(None, exclude=True, repr=False)  # R⁻¹
 
-    def init(self, setup: Setup) -> dict[str, Any]:
+    def init(self, setup: Setup) -> FieldValues:
         return {"w": self.fixed_weights(setup.steering)}
 
     def fixed_weights(self, steering: Complex) -> Complex:

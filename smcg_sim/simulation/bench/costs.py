@@ -87,7 +87,8 @@ def _due_rate(algorithm: Algorithm, point: Scenario) -> float | None:
 
 def _fastest(point: Scenario, tries: int, is_first: bool) -> tuple[float, int]:
     """Return the best `_timed` of some tries. At the first point, one try may include compiling."""
-    source, began = SnapshotSource(point, range(point.runs)), time.perf_counter()
+    source = SnapshotSource(point, range(point.runs))
+    began = time.perf_counter()
     first = _timed(point, source)
     if time.perf_counter() - began > LONG_TRY and not is_first:
         return first
@@ -107,7 +108,8 @@ def _timed(point: Scenario, source: SnapshotSource) -> tuple[float, int]:
         seconds += time.perf_counter() - began
         solutions += int(trace.updates.sum())
     snapshots = int(np.where(driver.failed_at, driver.failed_at, point.snapshots).sum())
-    (timer,), rate = driver.filters, _due_rate(algorithm, point)
+    (timer,) = driver.filters
+    rate = _due_rate(algorithm, point)
     if isinstance(timer, BatchFilter) and rate and solutions:
         seconds += timer.solver.seconds * (rate * snapshots / solutions - 1)
     return seconds, snapshots

@@ -81,7 +81,8 @@ class Standing(NamedTuple):
             shared[seed] = shared.get(seed, 0) + half / len(self.results)
         half = float(np.linalg.norm(list(shared.values())))
         worst = max(self.cells(), key=lambda cell: cell["shortfall_db"])
-        rate, (check, update) = self.update_rate, self.costs["multiplications"]
+        rate = self.update_rate
+        check, update = self.costs["multiplications"]
         return {
             "algorithm": self.label,
             "type": self.settings["type"],
@@ -103,6 +104,8 @@ class Standing(NamedTuple):
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from smcg_sim.figures.drawing import Output
 
 COLUMNS = [
     text_column("algorithm", "algorithm"),
@@ -162,7 +165,8 @@ class Leaderboard:
         self._standings = sorted(
             standings, key=lambda s: (rows[s.label]["mean_shortfall_db"], s.label)
         )
-        self.suite, self.rows = suite, [rows[standing.label] for standing in self._standings]
+        self.suite = suite
+        self.rows = [rows[standing.label] for standing in self._standings]
         self.results = {standing.label: standing.results for standing in self._standings}
         self._scene_columns = scene_columns(standings[0].results)
         self.table = Table([*COLUMNS, *self._scene_columns], self.rows)
@@ -177,7 +181,7 @@ class Leaderboard:
     def _repr_html_(self) -> str:
         return self.table._repr_html_()
 
-    def plot(self, view: str = "ranking", output: Any = None, **options: Any) -> "Figure":
+    def plot(self, view: str = "ranking", output: "Output" = None, **options: Any) -> "Figure":
         """Plot the ranking, or quality against time or multiplications.
 
         It takes `ax`, and the layout keywords of a result's plot, such as `width` and `title`.

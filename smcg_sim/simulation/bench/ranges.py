@@ -18,7 +18,7 @@ from smcg_sim.simulation.study.scenario import Scenario
 MAX_PARAMETERS = 6  # of one algorithm
 MAX_MAGNITUDE = 1e100
 LONGEST_MEMORY = 1e5  # snapshots; λ = 1 is given this memory on the scale of log(1 − λ)
-Values = dict[str, float]  # by path within an algorithm
+ParameterValues = dict[str, float]  # by path within an algorithm
 
 
 class Parameter(NamedTuple):

@@ -17,7 +17,7 @@ from smcg_sim.core.numeric import Real
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.simulation.bench.cache import StudyCache
 from smcg_sim.simulation.bench.cells import cells_of
-from smcg_sim.simulation.bench.ranges import Parameter, Values, changed
+from smcg_sim.simulation.bench.ranges import Parameter, ParameterValues, changed
 from smcg_sim.simulation.results.result import Result
 from smcg_sim.simulation.results.statistics import mean_db
 from smcg_sim.simulation.study import memory
@@ -58,7 +58,7 @@ def _unless_failed(result: Result, figures: Real) -> list[float]:
 class Best(NamedTuple):
     """The outcome of a search."""
 
-    values: Values  # none if the settings were best as they stood
+    values: ParameterValues  # none if the settings were best as they stood
     before_db: float  # both on the tuning's own draws
     after_db: float
     warnings: list[str]
@@ -76,7 +76,7 @@ class Search:
         self.studies, self.k, self.parameters = studies, k, parameters
         self.algorithm = studies[0].scenario.algorithms[k]
         self._most_at_once = 1  # candidates that are known to fit in memory together
-        self.tried, self.figures = list[Values](), list[float]()
+        self.tried, self.figures = list[ParameterValues](), list[float]()
         # The present settings are tried first. These are the first of `tried` that can be the
         # centre of a box, and the winner.
         self._first_inside = int(not all(_in_range(self.algorithm, p) for p in parameters))
@@ -100,7 +100,7 @@ class Search:
             for shares in (centre + width * (steps % CANDIDATES / (CANDIDATES - 1) - 0.5)).tolist()
         ]
         new = []
-        for values in (Values(), *lattice):
+        for values in (ParameterValues(), *lattice):
             label = f"candidate {self.k}.{len(self.tried)}"
             if values not in self.tried and (found := _candidate(self._variants, values, label)):
                 self.tried.append(values)
@@ -168,7 +168,9 @@ def _in_range(algorithm: Algorithm, parameter: Parameter) -> bool:
     return value is not None and parameter.low <= value <= parameter.high
 
 
-def _candidate(variants: dict[str, Algorithm], values: Values, label: str) -> Candidate | None:
+def _candidate(
+    variants: dict[str, Algorithm], values: ParameterValues, label: str
+) -> Candidate | None:
     """Return the algorithm with these values, or None if they are not valid together."""
     with suppress(InputError):
         return {key: changed(old, {**values, "label": label}) for key, old in variants.items()}

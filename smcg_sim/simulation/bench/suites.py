@@ -231,7 +231,8 @@ def _results(
         return cache.job(study, folder and folder / "results" / scene / name)
 
     cache.bar.set_postfix_str("running")
-    jobs, results = {scene: [job(scene, each[scene]) for each in team] for scene in team[0]}, {}
+    jobs = {scene: [job(scene, each[scene]) for each in team] for scene in team[0]}
+    results = {}
     for finished, result in cache.results(list(jobs.values())):
         results[finished] = result
         cache.bar.update()

@@ -35,7 +35,7 @@ class Tuning:
     """The tuned scenario, the fitted values by label, and the table that `tune` prints."""
 
     scenario: Scenario  # ready for `run`
-    values: dict[str, ranges.Values]  # what was changed, by label and then by path
+    values: dict[str, ranges.ParameterValues]  # what was changed, by label and then by path
     table: Table  # each algorithm's figure before and after, on the tuning's own draws
 
     def __repr__(self) -> str:
@@ -116,18 +116,22 @@ def tune(
     return Tuning(tuned, values, Table(columns, rows, [note]))
 
 
-def with_values(scenario: Scenario, values: Mapping[str, ranges.Values]) -> Scenario:
+def with_values(scenario: Scenario, values: Mapping[str, ranges.ParameterValues]) -> Scenario:
     algorithms = [ranges.changed(old, values.get(old.label, {})) for old in scenario.algorithms]
     return scenario.model_copy(update={"algorithms": algorithms})
 
 
-def describe(values: ranges.Values) -> str:
+def describe(values: ranges.ParameterValues) -> str:
     """Return tuned values as text, such as "step 0.01"."""
     return ", ".join(f"{path} {value:.8g}" for path, value in values.items()) or "unchanged"
 
 
 def _write(
-    scenario: Scenario, values: Mapping[str, ranges.Values], runs: int, path: Path, force: bool
+    scenario: Scenario,
+    values: Mapping[str, ranges.ParameterValues],
+    runs: int,
+    path: Path,
+    force: bool,
 ) -> None:
     if path.suffix.lower() == ".json":
         text = json.dumps(scenario.given(), indent=2, ensure_ascii=False)

@@ -8,7 +8,7 @@ from smcg_sim.algorithms.ap import Ap
 from smcg_sim.algorithms.base import Loaded
 from smcg_sim.algorithms.sg import Sg
 from smcg_sim.simulation.bench.cache import StudyCache
-from smcg_sim.simulation.bench.ranges import Values, declared
+from smcg_sim.simulation.bench.ranges import ParameterValues, declared
 from smcg_sim.simulation.bench.search import ROUNDS, Search, mean_over_cells, search
 from smcg_sim.simulation.bench.tuning import with_values
 from smcg_sim.simulation.paper.claims import EARLY, PAIRS
@@ -82,12 +82,16 @@ class Choices:
             pdb = {"type": "pdb", "scale": 21, "smoothing": 0.9}  # as in Fig. 5
             yield "PDB", _with(scenario, {"algorithms[*].bound": pdb})
 
-    def _best(self, scenario: Scenario, labels: list[str], early: bool) -> dict[str, Values]:
+    def _best(
+        self, scenario: Scenario, labels: list[str], early: bool
+    ) -> dict[str, ParameterValues]:
         """Tune these algorithms for the final SINR, and return the settings by label.
 
         With `early`, the SINR early in the last scene counts as much.
         """
-        moments = [scenes_in(scenario)[-1].start + EARLY] * early + [scenario.snapshots]
+        moments = [scenario.snapshots]
+        if early:
+            moments.insert(0, scenes_in(scenario)[-1].start + EARLY)
         study = Study.of(_with(scenario, {"report_at": moments}))
         runs = max(min(TUNING_RUNS, scenario.runs // 10) // (2 if scenario.sweep else 1), 1)
         searches = {

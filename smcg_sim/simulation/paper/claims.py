@@ -172,7 +172,8 @@ def on_table3(runs: list[Experiment]) -> Iterator[Claim]:
 
 
 def on_fig9(run: Experiment) -> Iterator[Claim]:
-    change, labels = run.result.scenario["interferers"][1]["start"], run.result.algorithm
+    change = run.result.scenario["interferers"][1]["start"]
+    labels = run.result.algorithm
     drop, label = min((run.sinr(x, change).minus(run.sinr(x, change + 1)), x) for x in labels)
     yield Claim(f"Least drop at the change: {label}", Printed("all drop", 0, inf), drop)
     yield from _selective_ahead(run, change + EARLY)

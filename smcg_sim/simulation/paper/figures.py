@@ -37,7 +37,8 @@ def _cost_chart(counts: complexity.Counts, fig6: Experiment, part: int) -> Chart
     """Return Fig. 3's additions (part 0) or multiplications (part 1), at Fig. 6's update rates."""
     series, sizes = [], complexity.SIZES.astype(float)
     for label, operations in counts.items():
-        rate, (shown,) = fig6.rate(label).value / 100, shown_algorithms([fig6.result], [label])
+        rate = fig6.rate(label).value / 100
+        (shown,) = shown_algorithms([fig6.result], [label])
         cost = complexity.per_snapshot(operations, rate)[:, part]
         series.append(Series(label, sizes, cost, shown.style, legend=legend_text(label, rate)))
     operation = ("additions", "multiplications")[part]

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from smcg_sim.figures.tables import Row, Table, text_column
-from smcg_sim.simulation.bench.ranges import Values
+from smcg_sim.simulation.bench.ranges import ParameterValues
 from smcg_sim.simulation.bench.tuning import describe
 from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.paper.claims import Claim, Claims, Printed
@@ -85,11 +85,12 @@ def _opposite_verdicts(claim: Claim, others: Mapping[str, Claim]) -> str:
             for choice, other in others.items()
             if other.verdict == verdict != claim.verdict
         ]
-        texts += [f"{verdict} with {', '.join(choices)}"] * bool(choices)
+        if choices:
+            texts.append(f"{verdict} with {', '.join(choices)}")
     return "; ".join(texts)
 
 
-def tuned_table(values: Mapping[int, Mapping[str, Values]]) -> Table:
+def tuned_table(values: Mapping[int, Mapping[str, ParameterValues]]) -> Table:
     return _table(
         [
             {"where": f"Fig. {n}"} | {label: describe(best) for label, best in rivals.items()}

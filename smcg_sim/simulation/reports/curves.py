@@ -87,7 +87,8 @@ class Panel:
         """Return an algorithm's curve, with its update rate and failures in the legend's text."""
         rates = self.column(shown.result, shown.k, "update_rate") if self._has_rate(shown) else None
         failed = int(self.column(shown.result, shown.k, "failed_runs").sum())
-        legend, band = legend_text(shown.name, rates, failed), band if self.options.bands else None
+        legend = legend_text(shown.name, rates, failed)
+        band = band if self.options.bands else None
         return Series(shown.name, x, y, shown.style | FEW_MARKERS, band, legend)
 
     @property
@@ -107,7 +108,7 @@ def legend_text(label: str, rates: ArrayLike | None = None, failed: int = 0) -> 
         )
         notes.append("–".join(dict.fromkeys(ends)) + "%")
     if failed:
-        notes.append(f"{failed} run{'s' * (failed > 1)} diverged")
+        notes.append("1 run diverged" if failed == 1 else f"{failed} runs diverged")
     return f"{label} ({', '.join(notes)})" if notes else label
 
 

@@ -57,7 +57,9 @@ def shown_algorithms(
         unique.values(), labels, line_styles_of(algorithms), strict=True
     ):
         style = style_of(result.scenario["styles"], label) | dict(restyle.get(label, {}))
-        name = style.get("label", label) + f", {source}" * (repeats[label] > 1)
+        name = style.get("label", label)
+        if repeats[label] > 1:
+            name += f", {source}"
         entries.append(ShownAlgorithm(result, k, name, restyled(default, style)))
     order = [n for label in dict.fromkeys(only) for n, other in enumerate(labels) if other == label]
     return [entries[n] for n in order] or entries
@@ -87,23 +89,20 @@ def free_axes(results: Sequence[Result], at: Mapping[str, float]) -> list[str]:
 
 def warn_of_differences(results: Sequence[Result], at: Mapping[str, float]) -> None:
     """Warn if the results are of different scenes, and note if their random draws differ."""
-    (first, *others), (name, *other_names) = results, names_of(results)
+    first, *others = results
+    name, *other_names = names_of(results)
     point = {axis: first.sweep[axis][0] for axis in free_axes(results, at)} | dict(at)
     for result, other in zip(others, other_names, strict=True):
         found = list(_differences(_scene(first, point), _scene(result, point), ()))
+        if len(found) > MAX_NAMED:
+            found[MAX_NAMED:] = [f"and {len(found) - MAX_NAMED} more"]
         if found:
-            more = f"; and {len(found) - MAX_NAMED} more" * (len(found) > MAX_NAMED)
-            listed = "; ".join(found[:MAX_NAMED]) + more
-            log.warning("The scenarios of %s and %s differ: %s.", name, other, listed)
+            log.warning("The scenarios of %s and %s differ: %s.", name, other, "; ".join(found))
         for key in ("seed", "runs"):
-            if (pair := (first.scenario[key], result.scenario[key]))[0] != pair[1]:
-                log.info(
-                    "%s and %s have different random draws: %s is %d and %d.",
-                    name,
-                    other,
-                    key,
-                    *pair,
-                )
+            ours, theirs = first.scenario[key], result.scenario[key]
+            if ours != theirs:
+                text = "%s and %s have different random draws: %s is %d and %d."
+                log.info(text, name, other, key, ours, theirs)
 
 
 def _scene(result: Result, point: Mapping[str, float]) -> dict[str, Any]:

@@ -161,11 +161,13 @@ def across_table(
         raise InputError(
             f"{axis} has {len(axes[axis])} values, over the limit of {MAX_COLUMNS}; {fix}"
         )
-    others, trace = [name for name in result.sweep if name != axis], view.trace(result)
+    others = [name for name in result.sweep if name != axis]
+    trace = view.trace(result)
     groups: dict[tuple[float, ...], list[Row]] = {}
     used: list[Row] = []
     for point, values in points_of(result, at):
-        fixed, summary = {name: values[name] for name in others}, summary_at(result, point)
+        fixed = {name: values[name] for name in others}
+        summary = summary_at(result, point)
         group = groups.setdefault(
             tuple(fixed.values()),
             [fixed | {"algorithm": result.algorithm[shown.k]} for shown in entries],

@@ -94,7 +94,8 @@ def is_solved_only_when_reported(result: Result, k: int) -> bool:
         return False
     # For metrics it is also solved one snapshot earlier. Its own `check` may ignore `report_at`.
     solutions = len({*reported, *(n - 1 for n in reported if n > 1 and result.metrics)})
-    updates, finished = result.run_updates[..., k, :], result.run_failed_at[..., k, :] == 0
+    updates = result.run_updates[..., k, :]
+    finished = result.run_failed_at[..., k, :] == 0
     return bool((updates[finished] == solutions).all())
 
 

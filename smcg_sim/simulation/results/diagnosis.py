@@ -25,7 +25,9 @@ def warnings_for(result: Result, algorithms: Sequence[Algorithm]) -> list[str]:
                 label, (kind, text) = algorithm.label, problem
                 found.setdefault((label, kind), []).append(f"{label}{where} {kind} {text}")
     return [
-        first + f" The same happens at {len(others)} more of the sweep's points." * bool(others)
+        f"{first} The same happens at {len(others)} more of the sweep's points."
+        if others
+        else first
         for first, *others in found.values()
     ]
 
@@ -37,11 +39,11 @@ def _problem(
     at = (*point, result.index(algorithm.label))
     if row["failed_runs"]:
         failed_at = result.run_failed_at[at]
+        in_metrics = "The other metrics leave them out. " if result.metrics else ""
         return "diverged", (
             f"in {row['failed_runs']} of {result.runs} runs, first at snapshot "
             f"{failed_at[failed_at > 0].min()}. They count as SINR 0 from then on. "
-            + "The other metrics leave them out. " * bool(result.metrics)
-            + divergence_hint(algorithm)
+            f"{in_metrics}{divergence_hint(algorithm)}"
         )
     if result.average == "linear" and is_heavy_tailed(linear(result.run_sinr_db[at])):
         return "has a linear mean that is dominated by a few runs,", (

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from smcg_sim.algorithms.migrate import Document
+from smcg_sim.algorithms.migrate import Stored
 from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import DeferringFile, as_path, replacing
@@ -84,7 +84,7 @@ def load(path: str | os.PathLike[str]) -> Result:
         return result
 
 
-def documents_of(path: Path) -> tuple[Document, Document]:
+def documents_of(path: Path) -> tuple[Stored, Stored]:
     """Return a result's scenario and provenance as they are stored, without reading its arrays."""
     with hdf5.opening(path) as file:
         return hdf5.document(file, "scenario"), hdf5.document(file, "provenance")

@@ -8,7 +8,7 @@ import copy
 from typing import cast
 
 from smcg_sim.algorithms.migrate import (
-    Document,
+    Stored,
     add_missing,
     migrate_algorithms,
 )
@@ -16,7 +16,7 @@ from smcg_sim.core import paths
 from smcg_sim.simulation.results.result import Provenance, StoredScenario
 
 # Keys that older files lack, each with the value that means what those files meant.
-ADDED_TO_SCENARIOS: Document = {
+ADDED_TO_SCENARIOS: Stored = {
     "report_at": None,
     "metrics": [],
     "average": "linear",
@@ -38,7 +38,7 @@ ADDED_TO_SCENARIOS: Document = {
         "perturbations": [],
     },
 }
-ADDED_TO_INTERFERERS: Document = {
+ADDED_TO_INTERFERERS: Stored = {
     "range": None,
     "spread_deg": 0.0,
     "copy_of": None,
@@ -47,7 +47,7 @@ ADDED_TO_INTERFERERS: Document = {
 }
 
 
-def migrate(stored: Document, provenance: Document) -> tuple[StoredScenario, Provenance]:
+def migrate(stored: Stored, provenance: Stored) -> tuple[StoredScenario, Provenance]:
     """Return a result's scenario and provenance as this release would have written them."""
     scenario, provenance = copy.deepcopy((stored, provenance))
     migrate_algorithms(scenario["algorithms"], provenance["plugins"], _other_plugins(scenario))
@@ -61,7 +61,7 @@ def migrate(stored: Document, provenance: Document) -> tuple[StoredScenario, Pro
     return cast(StoredScenario, scenario), cast(Provenance, provenance)
 
 
-def _other_plugins(scenario: Document) -> list[str]:
+def _other_plugins(scenario: Stored) -> list[str]:
     """Return the types of the metrics, and of the scene's noise, perturbations and waveforms."""
     sources = [scenario, scenario["desired"], *scenario["interferers"]]
     parts = [scenario.get("noise"), *scenario["mismatch"].get("perturbations", ())]
@@ -70,7 +70,7 @@ def _other_plugins(scenario: Document) -> list[str]:
     return [*{metric["type"] for metric in scenario.get("metrics", ())}, *in_the_scene]
 
 
-def _pin_sweep(scenario: Document, stored: Document) -> None:
+def _pin_sweep(scenario: Stored, stored: Stored) -> None:
     """Spell out a path with * where it would now match an added key, which was never swept."""
     for axis in scenario["sweep"].values():
         then, now = paths.swept_by(axis["set"], stored), paths.swept_by(axis["set"], scenario)

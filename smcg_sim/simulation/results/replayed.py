@@ -126,7 +126,8 @@ def index_of(replay: Replay, snapshot: int | None) -> int:
 
 def save(replay: Replay, path: Path) -> None:
     """Write a replay as HDF5. A file that is already there is moved aside."""
-    (snapshots, sources), elements = replay.doa_deg.shape, len(replay.gains)
+    snapshots, sources = replay.doa_deg.shape
+    elements = len(replay.gains)
     axes = {
         "algorithm": hdf5.text(replay.algorithm),
         "snapshot": np.arange(1, snapshots + 1),

@@ -319,7 +319,8 @@ def summary_at(result: Result, point: Point) -> list[dict[str, Any]]:
     """Return the summary's row for each algorithm at one sweep point, without the axis values."""
     steady, low, high = statistics.mean_db(result.run_sinr_db[point], result.average)
     rates = result.run_updates[point].mean(axis=-1) / result.scenario["snapshots"]
-    scenes, last = statistics.scenes_of(result.scene[point]), last_scene(result, point)
+    scenes = statistics.scenes_of(result.scene[point])
+    last = last_scene(result, point)
     optimum = steady_state(result.constrained_optimum_sinr_db[point], last)
     rows, is_sparse = [], bool(result.scenario["report_at"])
     for k, label in enumerate(result.algorithm):

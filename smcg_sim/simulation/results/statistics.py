@@ -53,7 +53,8 @@ def _skewed_upper_end(values: Real) -> Real:
 
     Hall, "On the removal of skewness by transformation", 1992.
     """
-    count, skewness = values.shape[-1], np.where(is_heavy_tailed(values), _skewness(values), np.nan)
+    count = values.shape[-1]
+    skewness = np.where(is_heavy_tailed(values), _skewness(values), np.nan)
     t = student_t(count) / np.sqrt(count) + skewness / (6 * count)
     with np.errstate(divide="ignore", invalid="ignore"):
         deviations = 3 / skewness * (1 - np.cbrt(1 - skewness * t))
@@ -68,7 +69,8 @@ def _skewness(values: Real) -> Real:
 
 def is_heavy_tailed(values: Real) -> Mask:
     """Return whether a few large values dominate the mean over the last axis."""
-    count, is_spread = values.shape[-1], values.std(axis=-1) > 0.6 * values.mean(axis=-1)
+    count = values.shape[-1]
+    is_spread = values.std(axis=-1) > 0.6 * values.mean(axis=-1)
     return is_spread & (count >= 10) & (count < 28 + 25 * _skewness(values) ** 2)  # after Cochran
 
 

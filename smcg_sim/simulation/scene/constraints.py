@@ -1,6 +1,6 @@
 """Linear constraints besides the look direction's, or in its place."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import AfterValidator, Field, Tag, ValidationInfo, field_validator
@@ -14,12 +14,14 @@ from smcg_sim.core.settings import Settings, known
 from smcg_sim.simulation.scene.distributions import Finite, Number, written
 from smcg_sim.simulation.scene.sources import check_azimuth, check_elevation
 
+Direction = float | tuple[float, float]
 
-def _direction(null: Any) -> tuple[float, float]:
+
+def _direction(null: Direction) -> tuple[float, float]:
     return null if isinstance(null, tuple) else (null, 0.0)
 
 
-def _check(null: Any, info: ValidationInfo) -> Any:
+def _check(null: Direction, info: ValidationInfo) -> Direction:
     check_azimuth(_direction(null)[0], info)
     check_elevation(_direction(null)[1])
     return null
@@ -61,7 +63,8 @@ class Constraints(Settings):
         self, manifold: Manifold, doa_deg: float, elevation_deg: float, distance: float
     ) -> Complex:
         """Return T for this look direction and range, (m, size). See `constrained_basis`."""
-        look, nulls = (doa_deg, elevation_deg), list(map(_direction, self.nulls_deg))
+        look = (doa_deg, elevation_deg)
+        nulls = list(map(_direction, self.nulls_deg))
         assert manifold.positions is not None
         # The derivatives are those of the plane wave's phase, under the look direction's response.
         series = np.array(steering_series(manifold.positions, *look, self.derivatives))

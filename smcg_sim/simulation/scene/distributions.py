@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from enum import IntEnum
-from typing import Annotated, Any
+from typing import Annotated, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, Discriminator, Field, Tag, field_validator
@@ -40,7 +40,7 @@ class Guarded(Uniform):
         0.0, ge=0, description="smallest angle from the desired source, in degrees"
     )
 
-    def gaps(self, desired: Any) -> tuple[Any, Any]:
+    def gaps(self, desired: Real) -> tuple[Real, Real]:
         """Return the start and width of each interval that the guard excludes, in rising order."""
         guard = min(self.guard, 180)
         centres = np.add.outer(360 * np.arange(-2, 3), desired)
@@ -49,7 +49,8 @@ class Guarded(Uniform):
 
     def angles(self, share: Real, desired: Real) -> Real:
         """Spread numbers from [0, 1) evenly over the angles that the guard leaves."""
-        (low, high), (starts, widths) = self.uniform, self.gaps(desired)
+        low, high = self.uniform
+        starts, widths = self.gaps(desired)
         angles = low + share * (high - low - widths.sum(axis=0))
         for start, width in zip(starts, widths, strict=True):
             angles = angles + width * (angles >= start)
@@ -60,7 +61,11 @@ class Normal(Settings):
     normal: Finite = Field(ge=0, description="standard deviation, about a mean of zero")
 
 
-def _form(value: Any) -> str:
+Drawn = float | list[float] | Uniform | Normal  # a setting in any of its forms
+Form = TypeVar("Form", bound=Drawn)
+
+
+def _form(value: object) -> str:
     if isinstance(value, list | tuple):
         return "<list>"
     if isinstance(value, Normal) or (isinstance(value, Mapping) and "normal" in value):
@@ -98,25 +103,19 @@ Errors = Annotated[
 ]
 
 
-def extremes(setting: float | list[float] | Uniform) -> tuple[float, float]:
+def extremes(setting: Drawn) -> tuple[float, float]:
+    """Return a setting's least and greatest values. A normal one's are at five deviations."""
+    if isinstance(setting, Normal):
+        return -5 * setting.normal, 5 * setting.normal
     values = setting.uniform if isinstance(setting, Uniform) else np.atleast_1d(setting)
     return float(min(values)), float(max(values))
-
-
-def bounds(setting: float | list[float] | Uniform | Normal) -> tuple[float, float]:
-    """Return the extremes of a setting, taking those of a normal one at five deviations."""
-    return (
-        (-5 * setting.normal, 5 * setting.normal)
-        if isinstance(setting, Normal)
-        else extremes(setting)
-    )
 
 
 def within(low: float, high: float, what: str) -> AfterValidator:
     """Return a check that every value of a setting lies in this range."""
 
-    def check(setting: Any) -> Any:
-        least, most = bounds(setting)
+    def check(setting: Form) -> Form:
+        least, most = extremes(setting)
         if least < low or most > high:
             raise ValueError(
                 f"this is out of range; write {what} of at least {low:g} and at most {high:g}"
@@ -126,7 +125,9 @@ def within(low: float, high: float, what: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def drawn(setting: Any, keys: Keys, count: int, *labels: int, desired: Real | None = None) -> Real:
+def drawn(
+    setting: Drawn | Real, keys: Keys, count: int, *labels: int, desired: Real | None = None
+) -> Real:
     """Return `count` values of a setting for the runs with these keys, (run or 1, count).
 
     The labels choose the stream. A guard keeps its distance from the azimuths `desired`.

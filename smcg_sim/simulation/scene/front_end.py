@@ -33,18 +33,20 @@ def delayed_from(centre: Positions, response: Complex, wave: Wave) -> Complex:
 
 def nominal_manifold(settings: SceneSettings) -> Manifold:
     """Return the array's nominal responses, to waveforms that are given at its centre."""
-    manifold, centre = settings.array.manifold(), settings.array.coordinates().mean(0)[np.newaxis]
+    manifold = settings.array.manifold()
+    centre = settings.array.coordinates().mean(0)[np.newaxis]
     return manifold.then(partial(delayed_from, centre)) if settings.is_wideband else manifold
 
 
-class FrontEnd:
+class Receiver:
     """The front end of some runs. `look` is the presumed azimuth and elevation, (stream, 2)."""
 
     def __init__(self, settings: SceneSettings, runs: int, look: Real) -> None:
         self.settings, count = settings, settings.subbands
         self.band = np.tile(np.arange(count), runs if count > 1 else 1)
         self.centres = (self.band + 0.5) / count - 0.5
-        positions, distance = settings.array.coordinates(), settings.desired.look_range or np.inf
+        positions = settings.array.coordinates()
+        distance = settings.desired.look_range or np.inf
         self.delays = np.zeros((1, len(positions)))  # of presteering, in samples
         if settings.presteers and settings.bandwidth:
             self.delays = presteering_delays(
@@ -85,7 +87,8 @@ class FrontEnd:
 
     def manifold(self, band: int) -> Manifold:
         """Return the nominal responses at a sub-band's centre, with lengths in its wavelengths."""
-        manifold, positions = self.settings.array.manifold(), self.settings.array.coordinates()
+        manifold = self.settings.array.manifold()
+        positions = self.settings.array.coordinates()
         if self.carrier(band) == 1:
             return manifold
         positions = positions + (self.carrier(band) - 1) * (positions - positions.mean(axis=0))
@@ -110,19 +113,22 @@ class FrontEnd:
         `centre` is that of its spectrum, (stream, snapshot). Only the first is correlated with its
         waveform at the array's centre and the centre tap.
         """
-        (nodes, shares, weights), count = self.settings.components(width), self.settings.subbands
+        nodes, shares, weights = self.settings.components(width)
+        count = self.settings.subbands
         width = max(width, TONE_WIDTH)
         centre = centre.clip((width - 1) / 2, (1 - width) / 2)
         band = of_runs(self.centres, streams)[:, np.newaxis] - centre
         # The part of the source that is in this band, in units of its width.
         low, high = (np.clip((band + edge / count) / width, -0.5, 0.5) for edge in (-0.5, 0.5))
-        middle, share = centre + width * (low + high) / 2, (high - low)[..., np.newaxis]
+        middle = centre + width * (low + high) / 2
+        share = (high - low)[..., np.newaxis]
         f = middle[..., np.newaxis] + width * share * nodes
         r = self.tones(antenna, f.reshape(len(f), -1), streams)
         r = np.ascontiguousarray(r).reshape(len(r), *f.shape[1:], -1)
         rows = (weights @ r.view(float)).view(complex)
         if self.settings.mismatch.perturbations:
-            kept, whole = np.vecdot(rows, rows).real.sum(axis=-1), np.vecdot(r, r).real @ shares
+            kept = np.vecdot(rows, rows).real.sum(axis=-1)
+            whole = np.vecdot(r, r).real @ shares
             if (kept < (1 - LOST_TO_PLUGIN) * whole).any():
                 raise InputError(
                     "a perturbation changes too fast with frequency for the wideband model; keep "
@@ -146,7 +152,7 @@ class Presumed(NamedTuple):
     response: Complex  # a, with an entry for each element and tap
 
 
-def presumed_in(front_end: FrontEnd, look: Real) -> list[Presumed]:
+def presumed_in(front_end: Receiver, look: Real) -> list[Presumed]:
     """Return what is presumed in each stream, or in all. Streams share what objects they can.
 
     `look` is the presumed azimuth and elevation, (stream or 1, 2).
@@ -164,13 +170,13 @@ def presumed_in(front_end: FrontEnd, look: Real) -> list[Presumed]:
     return [found[stream] for stream in streams]
 
 
-def _look_range(front_end: FrontEnd, band: int) -> float:
+def _look_range(front_end: Receiver, band: int) -> float:
     """Return the presumed distance of the source, in the wavelengths of a band."""
     return (front_end.settings.desired.look_range or np.inf) * front_end.carrier(band)
 
 
 def _presumed(
-    front_end: FrontEnd, band: int, manifold: Manifold, doa: float, a: Complex
+    front_end: Receiver, band: int, manifold: Manifold, doa: float, a: Complex
 ) -> Presumed:
     """Return what is presumed in one stream, from the response a to its look direction."""
     settings, up, T = front_end.settings, manifold.look_elevation_deg, None

@@ -61,7 +61,9 @@ def receive(
     for g in range(len(out)):
         for rail in range(len(scales)):
             for k in range(len(kinds)):
-                row, key, scale = symbols[rail, k, :count], keys[g, rail, k], scales[rail, k]
+                row = symbols[rail, k, :count]
+                key = keys[g, rail, k]
+                scale = scales[rail, k]
                 if kinds[k] == GAUSSIAN:
                     draw_gaussian(row, first, key, scale)
                 elif kinds[k] == FOUR_LEVELS:
@@ -128,14 +130,16 @@ def turn(cycles: float) -> complex:
     """exp(2πj·cycles), with no branch and no call, so that it compiles for SIMD lanes too."""
     quarter = (cycles - (cycles + ROUNDER - ROUNDER)) * (np.pi / 2)  # of the phase
     square = quarter * quarter
-    sine, cosine = quarter * _polynomial(SINE, square), _polynomial(COSINE, square)
+    sine = quarter * _polynomial(SINE, square)
+    cosine = _polynomial(COSINE, square)
     sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
     return complex(1 - 2 * sine * sine, 2 * sine * cosine)
 
 
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     x2 = x * x
-    low, high = c[0] + c[1] * x + x2 * (c[2] + c[3] * x), c[4] + c[5] * x + x2 * (c[6] + c[7] * x)
+    low = c[0] + c[1] * x + x2 * (c[2] + c[3] * x)
+    high = c[4] + c[5] * x + x2 * (c[6] + c[7] * x)
     return low + x2 * x2 * high
 
 

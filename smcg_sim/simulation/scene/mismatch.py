@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, Tag, ValidationInfo, field_validator, model_validator
 
-from smcg_sim.arrays.geometry import Point, distance_ranks
+from smcg_sim.arrays.geometry import Coordinates, distance_ranks
 from smcg_sim.arrays.manifold import Wave
 from smcg_sim.core import limits
 from smcg_sim.core.numeric import Complex
@@ -13,13 +13,13 @@ from smcg_sim.core.settings import PLUGIN_HINT, OneOf, Settings, known, problem
 from smcg_sim.simulation.scene.distributions import (
     Angle,
     Errors,
+    Form,
     Normal,
     NormalForm,
     Number,
     Uniform,
     UniformForm,
     Values,
-    bounds,
     extremes,
     within,
     written,
@@ -27,18 +27,18 @@ from smcg_sim.simulation.scene.distributions import (
 from smcg_sim.simulation.scene.sources import Decibels
 
 Displacements = Annotated[
-    Number | Annotated[list[Point], Tag("<list>")] | UniformForm | NormalForm,
+    Number | Annotated[list[Coordinates], Tag("<list>")] | UniformForm | NormalForm,
     written("{normal: deviation}, {uniform: [low, high]}, or one [x, y, z] for each element"),
 ]
 
 
-def one_for_each(values: Any, count: int | None, what: str) -> Any:
+def one_for_each(values: Form, count: int | None, what: str) -> Form:
     if isinstance(values, list) and count is not None and len(values) != count:
         raise ValueError(f"it lists {len(values)} values; write one for each of the {count} {what}")
     return values
 
 
-def one_for_each_element(values: Any, info: ValidationInfo) -> Any:
+def one_for_each_element(values: Form, info: ValidationInfo) -> Form:
     array = known(info, "array")
     return one_for_each(values, len(array.coordinates()) if array else None, "elements")
 
@@ -108,7 +108,7 @@ class Scattering(Settings):
 
     @field_validator("offset_deg", "phase_deg")
     @classmethod
-    def _one_for_each_path(cls, values: Any, info: ValidationInfo) -> Any:
+    def _one_for_each_path(cls, values: Form, info: ValidationInfo) -> Form:
         return one_for_each(values, info.data.get("paths"), "paths")
 
 
@@ -134,7 +134,7 @@ class Mismatch(Settings):
 
     @field_validator("wavefront_deg")
     @classmethod
-    def _one_for_each_step(cls, steps: Any, info: ValidationInfo) -> Any:
+    def _one_for_each_step(cls, steps: Form, info: ValidationInfo) -> Form:
         m = len(array.coordinates()) if (array := known(info, "array")) else None
         if m and isinstance(steps, list) and len(steps) != m:  # the first may be left out
             return one_for_each(steps, m - 1, "steps between elements")
@@ -142,20 +142,20 @@ class Mismatch(Settings):
 
     @field_validator("steering_error")
     @classmethod
-    def _is_a_norm(cls, size: Any) -> Any:
+    def _is_a_norm(cls, size: Form) -> Form:
         if extremes(size)[0] < 0:
             raise ValueError("it is a ratio of norms; write 0 or more, such as 0.3")
         return size
 
     @field_validator("gain_db", "phase_deg", "position")
     @classmethod
-    def _one_for_each_element(cls, values: Any, info: ValidationInfo) -> Any:
+    def _one_for_each_element(cls, values: Form, info: ValidationInfo) -> Form:
         return one_for_each_element(values, info)
 
     @field_validator("gain_db")
     @classmethod
-    def _finite_gain(cls, gain: Any) -> Any:
-        low, high = bounds(gain)
+    def _finite_gain(cls, gain: Form) -> Form:
+        low, high = extremes(gain)
         if low < -400 or high > 100:
             raise ValueError("write gains from -400 to 100 dB, or a deviation of at most 20 dB")
         return gain

@@ -1,7 +1,6 @@
 """The noise at the elements: its covariance, and how its samples are distributed."""
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator
@@ -11,7 +10,14 @@ from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.core.settings import PLUGIN_HINT, OneOf, Settings
 from smcg_sim.core.usercode import is_built_in, returned_by
 from smcg_sim.simulation.scene import streams
-from smcg_sim.simulation.scene.distributions import Errors, Purpose, bounds, drawn, generators
+from smcg_sim.simulation.scene.distributions import (
+    Errors,
+    Form,
+    Purpose,
+    drawn,
+    extremes,
+    generators,
+)
 from smcg_sim.simulation.scene.mismatch import one_for_each_element
 from smcg_sim.simulation.scene.streams import Keys
 
@@ -46,8 +52,8 @@ class Noise(Settings):
 
     @field_validator("gain_db")
     @classmethod
-    def _possible_gains(cls, gains: Any, info: ValidationInfo) -> Any:
-        if max(map(abs, bounds(gains))) > 60:
+    def _possible_gains(cls, gains: Form, info: ValidationInfo) -> Form:
+        if max(map(abs, extremes(gains))) > 60:
             raise ValueError("write gains from -60 to 60 dB, or a deviation of at most 12 dB")
         return one_for_each_element(gains, info)
 
@@ -92,7 +98,8 @@ def _burst_quantiles(degrees: float) -> Real:
     """Return √((ν − 2)/χ²) at LOGITS. Inverting χ² for every snapshot would be too slow."""
     from scipy.special import chdtri, expit, gammaincinv
 
-    lower, upper = 2 * gammaincinv(degrees / 2, expit(LOGITS)), chdtri(degrees, expit(-LOGITS))
+    lower = 2 * gammaincinv(degrees / 2, expit(LOGITS))
+    upper = chdtri(degrees, expit(-LOGITS))
     return np.sqrt((degrees - 2) / np.where(LOGITS < 0, lower, upper))
 
 

@@ -4,8 +4,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from smcg_sim.core.numeric import Indices, Real, of_runs
+from smcg_sim.core.numeric import Complex, Indices, Real, of_runs
 from smcg_sim.engine.compiler.layout import (
     PAIR,
     WIDTH,
@@ -18,7 +19,6 @@ from smcg_sim.engine.compiler.layout import (
 from smcg_sim.engine.compiler.llvm import RUNS
 from smcg_sim.engine.lane_vectors import MAX_LANE_ELEMENTS, LaneVectors, arranged
 from smcg_sim.engine.protocol import Buffers, Vectors
-from smcg_sim.engine.records import Complex
 from smcg_sim.simulation.scene.kernels import optima, steer, transform
 from smcg_sim.simulation.scene.scene import Scene
 from smcg_sim.simulation.scene.scoring import Scoring
@@ -32,19 +32,19 @@ class Arrangement:
         """basis: T of any further constraints, (run or 1, m, size)."""
         self.elements, self.buffers = scene.settings.entries, buffers
         self.lanes = RUNS if self.elements <= MAX_LANE_ELEMENTS else 1
+        self.lane_axis = (RUNS,) if self.lanes > 1 else ()  # the end of an array's shape
         self.rows = None if basis is None else arranged(basis.conj(), self.lanes)
         self.size = self.elements if basis is None else basis.shape[-1]
         self.is_shared = basis is None or len(basis) == 1
 
-    def groups(self, values: Any, runs: slice) -> Any:
+    def groups(self, values: NDArray[Any], runs: slice) -> NDArray[Any]:
         """Return the groups of `values` that hold these runs, or the one group that they share."""
         part = slice(runs.start // self.lanes, -(-runs.stop // self.lanes))
         return values[part] if len(values) > 1 else values
 
     def room(self, name: str, runs: int, shape: tuple[int, ...], size: int) -> Packed:
         length = packed_length(size, WIDTH if self.lanes == 1 else PAIR)
-        lanes = (self.lanes,) * (self.lanes > 1)
-        return self.buffers.get(name, (-(-runs // self.lanes), *shape, length, *lanes))
+        return self.buffers.get(name, (-(-runs // self.lanes), *shape, length, *self.lane_axis))
 
     def vectors(self, name: str, runs: int, values: Packed, size: int) -> Vectors:
         if self.lanes == 1:
@@ -62,10 +62,10 @@ class Arrangement:
         """Return these vectors as the algorithms see them, which is Tᴴx under constraints."""
         if self.rows is None:
             return self.vectors(name, count, values, self.size)
-        middle = values.shape[1 : -1 - (self.lanes > 1)]
+        middle = values.shape[1 : -1 - len(self.lane_axis)]
         out = self.room(f"reduced {name}", count, middle, self.size)
-        flat = (x.reshape(len(x), -1, *x.shape[1 + len(middle) :]) for x in (values, out))
-        transform(next(flat), self.elements, self.groups(self.rows, runs), self.size, next(flat))
+        source, target = (x.reshape(len(x), -1, *x.shape[1 + len(middle) :]) for x in (values, out))
+        transform(source, self.elements, self.groups(self.rows, runs), self.size, target)
         return self.vectors(f"reduced {name}", count, out, self.size)
 
 
@@ -126,7 +126,8 @@ class TrueResponses:
             steer(*geometry, self._is_uniform, self._motion, span.start, A)
             noise = float(scene.noise_power[0])
         else:
-            (A, scored), noise = self._from_chain(runs, span, count), 1.0
+            A, scored = self._from_chain(runs, span, count)
+            noise = 1.0
         seen = layout.reduced("sources", count, scored, runs)
         both = (
             [seen] if layout.rows is None else [layout.vectors("sources", count, scored, m), seen]
@@ -136,7 +137,8 @@ class TrueResponses:
 
     def _from_chain(self, runs: slice, span: slice, count: int) -> tuple[Packed, Packed]:
         """Return the sources as received, and as scored, which is over white noise of power 1."""
-        scene, (white, coloured) = self.scene, self._noise_terms
+        scene = self.scene
+        white, coloured = self._noise_terms
         A = of_runs(self._first, runs)
         if self.is_moving:
             A = scene.responses(self.present, range(span.start, span.stop), runs)
@@ -179,10 +181,8 @@ class TrueResponses:
         if not (isinstance(sources, LaneVectors) and paths == 1 < rows <= sources.size + 1):
             return optimum_sinr(sources.array, paths, noise)
         groups, length = sources.lanes.shape[:2]
-        room, out = (
-            aligned_zeros(rows, packed_length(rows - 1, PAIR), RUNS),
-            np.empty((groups, RUNS, length)),
-        )
+        room = aligned_zeros(rows, packed_length(rows - 1, PAIR), RUNS)
+        out = np.empty((groups, RUNS, length))
         optima(sources.lanes, sources.size, noise, room, out)
         return out.reshape(-1, length)[:count]
 

@@ -4,6 +4,7 @@ The first axis of each array is the run. It has length 1 where nothing is drawn.
 each band of a run has its own place on that axis, and counts as a run here.
 """
 
+from collections.abc import Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -15,8 +16,8 @@ from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real, of_runs
 from smcg_sim.core.usercode import Misuse, is_built_in, pointing_at_user_code
 from smcg_sim.simulation.scene import streams
-from smcg_sim.simulation.scene.distributions import Purpose, Uniform, drawn
-from smcg_sim.simulation.scene.front_end import FrontEnd, Presumed, nominal_manifold, presumed_in
+from smcg_sim.simulation.scene.distributions import Drawn, Purpose, Uniform, drawn
+from smcg_sim.simulation.scene.front_end import Presumed, Receiver, nominal_manifold, presumed_in
 from smcg_sim.simulation.scene.settings import SceneSettings
 from smcg_sim.simulation.scene.true_array import (
     element_errors,
@@ -33,7 +34,8 @@ COMPONENT_STREAMS = 10**6  # likewise for a ray's further components
 
 def scenes_in(settings: SceneSettings) -> list[slice]:
     """Return the stretches of snapshots, counted from 0, that have the same sources present."""
-    groups, end = [group for group in settings.interferers if group.count], settings.snapshots
+    groups = [group for group in settings.interferers if group.count]
+    end = settings.snapshots
     changes = {min(edge, end) for group in groups for edge in (group.start, group.stop or end)}
     edges = sorted({0, end} | changes)
     return list(map(slice, edges, edges[1:]))
@@ -62,7 +64,7 @@ class Scene:
         self.directions = sum(ray.component == 0 for ray in self.rays)  # these rays come first
         self._draw_directions()
         self._draw_powers()
-        self.front_end = FrontEnd(settings, len(runs), self.look)
+        self.front_end = Receiver(settings, len(runs), self.look)
 
         groups, end = settings.groups, settings.snapshots
         self.speed = np.array([groups[ray.group].deg_per_snapshot for ray in self.rays])
@@ -94,7 +96,7 @@ class Scene:
         return joined(values).take(places, axis=1)  # indexing would put the runs innermost
 
     def _draw(
-        self, settings: list[Any], purpose: Purpose, desired: Real | None = None
+        self, settings: Sequence[Drawn], purpose: Purpose, desired: Real | None = None
     ) -> list[Real]:
         """Draw one setting of each group, with a value for each member."""
         counts = [1, *(group.count for group in self.settings.interferers)]
@@ -131,7 +133,8 @@ class Scene:
     def _draw_powers(self) -> None:
         settings, interferers = self.settings, self.settings.interferers
         levels = [settings.desired.snr_db, *(group.inr_db for group in interferers)]
-        snr_db = (levels_db := self._by_ray(self._draw(levels, Purpose.POWER)))[:, :1]
+        levels_db = self._by_ray(self._draw(levels, Purpose.POWER))
+        snr_db = levels_db[:, :1]
         shares = np.sqrt([ray.share for ray in self.rays])
         self.amplitude: Real | Complex = 10 ** ((levels_db - snr_db) / 20) * shares
         if any(group.copy_of is not None for group in interferers):
@@ -199,10 +202,11 @@ class Scene:
 
     def sources(self) -> list[int]:
         """Return the central ray of each source, with the desired one first."""
-        firsts = {
-            (ray.group, ray.group and ray.member): k for k, ray in reversed([*enumerate(self.rays)])
-        }
-        return sorted(firsts.values())
+        firsts: dict[tuple[int, int], int] = {}
+        for k, ray in enumerate(self.rays):
+            member = ray.member if ray.group else 0  # the desired source's members are its paths
+            firsts.setdefault((ray.group, member), k)
+        return list(firsts.values())
 
     def source_angles(self, indices: ArrayLike) -> Real:
         """Return the sources' azimuths, (run or 1, snapshot, source), and NaN while absent."""
@@ -255,7 +259,8 @@ class Scene:
         elevation, distance = (
             of_runs(x, runs)[:, np.newaxis, rays] for x in (self.elevation, self.range)
         )
-        doa, is_desired = self.angles(indices, runs, rays), np.arange(len(self.rays)) < self.paths
+        doa = self.angles(indices, runs, rays)
+        is_desired = np.arange(len(self.rays)) < self.paths
         return manifold(doa, elevation, distance, frequency, is_desired[rays])
 
     def _components(self, indices: Indices, runs: slice) -> Complex:
@@ -272,7 +277,8 @@ class Scene:
         parts = []
         for k, ray in enumerate(self.rays[:directions]):
             at = indices if self.is_moving(np.array([k])) else indices[:1]
-            (group, member, _), spectrum = ray.stream, self.settings.spectrum(ray.group)
+            group, member, _ = ray.stream
+            spectrum = self.settings.spectrum(ray.group)
             first = drawn(spectrum.centre, self.keys[runs], member + 1, Purpose.SPECTRUM, group)
             centre = spectrum.centre_after(first[:, member:], at[np.newaxis])
             centre = np.broadcast_to(centre, (len(centre), len(at)))
@@ -300,12 +306,10 @@ class Scene:
 
     def covariances(self, index: int) -> tuple[Complex, Complex]:
         """Return the true covariances of the signal and of all else, each (run or 1, m, m)."""
-        A = (
-            self.responses(self.present(index), [index])[:, 0]
-            * self.scale[:, np.newaxis, np.newaxis]
-        )
+        scale = self.scale[:, np.newaxis, np.newaxis]
+        A = self.responses(self.present(index), [index])[:, 0] * scale
         signal, others = (B.mT @ B.conj() for B in (A[:, : self.paths], A[:, self.paths :]))
-        return signal, others + self.scale[:, np.newaxis, np.newaxis] ** 2 * self.noise_covariance
+        return signal, others + scale**2 * self.noise_covariance
 
     def symbols(self, ray: int, indices: Indices, runs: slice = ALL) -> Complex:
         """Return a ray's symbols at the snapshots with these indices, (run, snapshot)."""

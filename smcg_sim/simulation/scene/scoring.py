@@ -1,10 +1,10 @@
 """The SINR along a trace, and sums over runs in one fixed order."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from smcg_sim.core.numeric import Indices, Mask, Real
 from smcg_sim.engine.compiler.kernel import Kernel
 from smcg_sim.engine.compiler.layout import Packed
 from smcg_sim.engine.compiler.llvm import RUNS
@@ -25,11 +25,11 @@ class Scoring(NamedTuple):
     noise_power: float
 
 
-def sinr_along(
-    trace: Trace, scoring: Scoring, at: NDArray[np.int64], room: Buffers
-) -> NDArray[np.float64]:
+def sinr_along(trace: Trace, scoring: Scoring, at: Indices, room: Buffers) -> Real:
     """Return the SINR after the block's snapshots `at`, (run, index), and 0 once diverged."""
-    (runs, length), weights, sources = trace.updated.shape, trace.weights, scoring.sources
+    runs, length = trace.updated.shape
+    weights = trace.weights
+    sources = scoring.sources
     scene = sources.size, scoring.paths, scoring.noise_power
     values = room.get("sinr", (-(-runs // RUNS), RUNS, len(at)))
     if isinstance(weights, LaneVectors):
@@ -50,11 +50,13 @@ def sinr_along(
 
 @Kernel
 def _sinr_in_lanes(
-    weights: Packed, sources: Packed, m: int, paths: int, noise: float, at: Any, values: Packed
+    weights: Packed, sources: Packed, m: int, paths: int, noise: float, at: Indices, values: Packed
 ) -> None:
     """Fill `values` with the SINR, for runs in lanes, which update at every snapshot."""
     for g in range(len(values)):
-        w, A, scores = window(weights[g], m), sources[min(g, len(sources) - 1)], values[g]
+        w = window(weights[g], m)
+        A = sources[min(g, len(sources) - 1)]
+        scores = values[g]
         for j in range(len(at)):
             scores[j] = sinr(w[at[j] + 1], window(A[min(at[j], len(A) - 1)], m), paths, noise)
 
@@ -62,14 +64,14 @@ def _sinr_in_lanes(
 @Kernel
 def _sinr_gathered(
     weights: Packed,
-    updated: Any,
+    updated: Mask,
     held: Packed,
-    counts: Any,
+    counts: Indices,
     sources: Packed,
     m: int,
     paths: int,
     noise: float,
-    at: Any,
+    at: Indices,
     values: Packed,
 ) -> None:
     """Fill `values` with the SINR for moving sources, by copying each run's weights to its lane."""
@@ -83,24 +85,29 @@ def _sinr_gathered(
                     counts[lane] += updated[run, i]
                     put_in_lane(window(weights[run], m)[counts[lane]], held[0], lane)
             if i == at[j]:
-                scores[j], j = sinr(window(held, m)[0], window(A[i], m), paths, noise), j + 1
+                scores[j] = sinr(window(held, m)[0], window(A[i], m), paths, noise)
+                j = j + 1
 
 
 @Kernel
 def _sinr_by_run(
     weights: Packed,
-    updated: Any,
+    updated: Mask,
     sources: Packed,
     m: int,
     paths: int,
     noise: float,
-    at: Any,
+    at: Indices,
     values: Packed,
 ) -> None:
     moving = sources.shape[1] > 1
     for run in range(len(updated)):
         w, A = window(weights[run], m), sources[min(run, len(sources) - 1)]
-        scores, value, seen, updates, scored = values[run // RUNS, run % RUNS], 0.0, 0, 0, -1
+        scores = values[run // RUNS, run % RUNS]
+        value = 0.0
+        seen = 0
+        updates = 0
+        scored = -1
         for j in range(len(at)):
             while seen <= at[j]:
                 updates += updated[run, np.uint64(seen)]
@@ -112,7 +119,7 @@ def _sinr_by_run(
 
 
 @Kernel
-def add_by_block(values: Any, first_run: int, sums: Packed, row: int, first: int) -> None:
+def add_by_block(values: Real, first_run: int, sums: Packed, row: int, first: int) -> None:
     """Add `values`, (run, index), to sums[block, row, first:], one run after another."""
     for run in range(len(values)):
         total = sums[(first_run + run) // BLOCK_RUNS, row, first:]
@@ -122,7 +129,7 @@ def add_by_block(values: Any, first_run: int, sums: Packed, row: int, first: int
 
 @Kernel
 def add_terms(
-    level: Packed, updated: Any, bound: Packed, first_run: int, sums: Packed, row: int, first: int
+    level: Packed, updated: Mask, bound: Packed, first_run: int, sums: Packed, row: int, first: int
 ) -> None:
     """Add the level, its square, the updates and the bound to four rows, like `add_by_block`."""
     for run in range(len(level)):

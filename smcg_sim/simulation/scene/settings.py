@@ -14,9 +14,10 @@ from smcg_sim.arrays.geometry import ANY_ARRAY, Array, Linear
 from smcg_sim.core import limits
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.numeric import Real
+from smcg_sim.core.paths import Location
 from smcg_sim.core.settings import Settings, problem, problems
 from smcg_sim.simulation.scene.constraints import Constraints
-from smcg_sim.simulation.scene.distributions import Normal, bounds, extremes
+from smcg_sim.simulation.scene.distributions import Drawn, Normal, extremes
 from smcg_sim.simulation.scene.mismatch import Mismatch, Scattering
 from smcg_sim.simulation.scene.noise import ANY_NOISE, Noise
 from smcg_sim.simulation.scene.prolates import Components, components
@@ -165,19 +166,22 @@ class SceneSettings(Settings):
 
     def spectrum(self, group: int) -> Spectrum:
         """Return the spectrum of a group's waveforms. Group 0 is the desired source."""
-        origin = origin_of(group, 0, self.interferers)[0] if self.is_wideband else 0
-        return (origin and self.interferers[origin - 1].spectrum) or WHOLE_BAND
+        origin, _ = origin_of(group, 0, self.interferers)
+        if not self.is_wideband or origin == 0:
+            return WHOLE_BAND
+        return self.interferers[origin - 1].spectrum or WHOLE_BAND
 
     def crossing_samples(self) -> float:
         """Return an upper bound on the samples that a wave takes to cross the true array."""
         given = self.mismatch.position
-        errors = np.abs(np.hstack(given) if isinstance(given, list) else bounds(given))
+        errors = np.abs(np.hstack(given) if isinstance(given, list) else extremes(given))
         return self.bandwidth * (self.array.aperture() + 2 * math.sqrt(3) * float(errors.max()))
 
     def components(self, width: float) -> Components:
         """Return the components of a source that has this share of the band."""
         delay = self.taps // 2 + self.crossing_samples() * (1 if self.presteers else 0.5)
-        delay += PLUGIN_DELAY * bool(self.mismatch.perturbations and self.bandwidth)
+        if self.mismatch.perturbations and self.bandwidth:
+            delay += PLUGIN_DELAY
         levels = self.desired.snr_db, *(group.inr_db for group in self.interferers)
         gain = len(self.array.coordinates()) if self.snr_reference == "element" else 1
         strongest = gain * 10 ** (max(extremes(level)[1] for level in levels) / 10)
@@ -188,7 +192,7 @@ class SceneSettings(Settings):
         """Yield how many components the sources of each group have."""
         count = cache(lambda width: len(self.components(width).weights) if self.is_wideband else 1)
         for k, members in enumerate([1, *(group.count for group in self.interferers)]):
-            yield members and count(self.spectrum(k).width)
+            yield count(self.spectrum(k).width) if members else 0
 
     def rays(self) -> list[Ray]:
         """Return the first component of every direction, and then all further components."""
@@ -274,7 +278,7 @@ class SceneSettings(Settings):
         if constraints and {"array", "desired"} <= info.data.keys():
             desired = info.data["desired"]
 
-            def typical(setting: Any) -> float:  # for a drawn angle, one that is no special case
+            def typical(setting: Drawn) -> float:  # for a drawn angle, one that is no special case
                 low, high = (
                     (0, setting.normal) if isinstance(setting, Normal) else extremes(setting)
                 )
@@ -295,7 +299,7 @@ class SceneSettings(Settings):
             info.context[info.field_name] = value
         return value
 
-    def _front_end_problems(self) -> Iterator[tuple[tuple[str | int, ...], str]]:
+    def _front_end_problems(self) -> Iterator[tuple[Location, str]]:
         """Yield each key that is past a limit of the front end, or has no meaning with it."""
         if self.taps > 1 and self.subbands > 1:
             yield ("subbands",), "taps and sub-bands are two front ends; keep one of them"
@@ -326,7 +330,7 @@ class SceneSettings(Settings):
                     ("noise",),
                     f"{text}; give the noise a `covariance` method, and no `draw` method",
                 )
-            owners: list[tuple[str | int, ...]] = [(), ("desired",)]
+            owners: list[Location] = [(), ("desired",)]
             owners += [("interferers", k) for k in range(len(self.interferers))]
             for at, part in zip(owners, [self, *self.groups], strict=True):
                 if isinstance(part.modulation, Waveform):  # type: ignore[attr-defined]

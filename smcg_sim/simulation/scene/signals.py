@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property, partial
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -83,22 +82,29 @@ class Signals:
                 yield from self._stretch(slice(stretch.start, min(stretch.stop, stop)), demand)
 
     def _stretch(self, stretch: slice, demand: Demand) -> Iterator[Chunk]:
-        scene, layout, m, count = self.scene, self.arrangement, self.elements, len(self.scene.keys)
+        scene = self.scene
+        layout = self.arrangement
+        m = self.elements
+        count = len(self.scene.keys)
         responses = TrueResponses(scene, scene.present(stretch.start), layout)
         senders = self._senders(responses.leaders)
         rows = len(scene.rays) + m * (not scene.settings.noise.is_white)
         rows *= WIDEBAND_COPIES if scene.settings.is_wideband else 1
         width, length = self._chunk_shape(stretch, rows if responses.is_moving else 1, demand)
-        starts = range(0, count, width), range(stretch.start, stretch.stop, length)
+        starts, firsts = range(0, count, width), range(stretch.start, stretch.stop, length)
         # The inner loop is the one along which the true vectors stay as they are.
-        by_time = responses.is_moving and responses.is_shared
-        order = (p[::-1] for p in product(*starts[::-1])) if by_time else product(*starts)
-        known = None
+        if responses.is_moving and responses.is_shared:
+            order = ((start, first) for first in firsts for start in starts)
+        else:
+            order = ((start, first) for start in starts for first in firsts)
+        previous_key = None
         for start, first in order:
             runs = slice(start, min(start + width, count))
             span = slice(first, min(first + length, stretch.stop))
-            if known != (known := (responses.is_shared or start, responses.is_moving and first)):
+            key = None if responses.is_shared else start, first if responses.is_moving else None
+            if key != previous_key:
                 A, scoring, optimum = responses.at(runs, span)
+                previous_key = key
             make = partial(self._at_the_array, senders, A, runs, span)
             if self._direct_basis is None:
                 r = make()
@@ -152,10 +158,11 @@ class Signals:
         span: slice,
         out: Packed,
     ) -> None:
-        layout, (_, keys, kinds, scales) = self.arrangement, senders
+        layout = self.arrangement
+        _, keys, kinds, scales = senders
         length = span.stop - span.start
         # Rows that are 2ᵏ apart would share cache sets.
-        shape = *scales.shape, length + 8 - length % -8, *(layout.lanes,) * (layout.lanes > 1)
+        shape = *scales.shape, length + 8 - length % -8, *layout.lane_axis
         scratch = layout.buffers.get("scratch", shape)
         drawn = layout.groups(noise_keys, runs), layout.groups(keys, runs)
         receive(*drawn, kinds, scales, A, size, deviation, span.start, scratch, out)
@@ -170,7 +177,8 @@ class Signals:
 
     def _chunk_shape(self, stretch: slice, vectors: int, demand: Demand) -> tuple[int, int]:
         """Return the runs and snapshots of a chunk that needs so many vectors for each snapshot."""
-        room, fewest = demand.doubles // packed_length(self.elements), demand.fewest_runs
+        room = demand.doubles // packed_length(self.elements)
+        fewest = demand.fewest_runs
         unit = math.lcm(BLOCK_RUNS, self.scene.settings.subbands)  # whole lanes, and whole runs
         fewest += -fewest % unit
         held = max(len(self.scene.keys), self.arrangement.lanes)  # one run fills all the lanes

@@ -53,7 +53,7 @@ def _fit(S: Complex, rows: Complex, noise_power: float) -> tuple[Complex, Comple
     return c, S - B @ c
 
 
-def optimum_sinr(A: NDArray[np.complex128], paths: int, noise_power: float) -> NDArray[Any]:
+def optimum_sinr(A: Complex, paths: int, noise_power: float) -> Real:
     """Return the largest eigenvalue of SᴴR⁻¹S, for the signal's vectors S and R = BBᴴ + σ²I.
 
     A is (..., source, m). For one path it is the least value of ‖a₀ − Bc‖²/σ² + ‖c‖², so an error
@@ -64,7 +64,9 @@ def optimum_sinr(A: NDArray[np.complex128], paths: int, noise_power: float) -> N
         signal = np.asarray(np.linalg.qr(signal, mode="r"))
     c, rest = _fit(signal.mT, A[..., paths:, :], noise_power)
     quadratic = rest.conj().mT @ rest / noise_power + c.conj().mT @ c
-    return quadratic[..., 0, 0].real if paths == 1 else np.linalg.eigvalsh(quadratic)[..., -1]
+    if paths == 1:
+        return quadratic[..., 0, 0].real
+    return np.asarray(np.linalg.eigvalsh(quadratic)[..., -1], float)
 
 
 def mean_over_bands(values: NDArray[Any], bands: int) -> NDArray[Any]:
@@ -109,7 +111,8 @@ def optimum_over_bands(
         v = _fit(a, others, noise_power)[1] / noise_power
         least = 1e-14 * (a.conj().mT @ v).real  # a strong signal leaves only rounding errors
         v = v - W @ (S.conj().mT @ v)  # R⁻¹a, with the signal in R
-        gains, cost = a.conj().mT @ W, 1 / np.maximum((a.conj().mT @ v).real, least)
+        gains = a.conj().mT @ W
+        cost = 1 / np.maximum((a.conj().mT @ v).real, least)
         common = mean_over_bands(cost * gains, bands) / mean_over_bands(cost, bands)
         W = W + v @ (cost * (common.repeat(bands, axis=0) - gains))
     c = np.linalg.eigh(mean_over_bands(S.conj().mT @ W, bands))[1][..., -1:]

@@ -13,6 +13,7 @@ from smcg_sim.simulation.scene.distributions import (
     Angles,
     Error,
     Finite,
+    Form,
     Guarded,
     Values,
     extremes,
@@ -25,7 +26,7 @@ Level = Annotated[Angle, within(-150, 150, "levels in dB")]
 Levels = Annotated[Values, within(-150, 150, "levels in dB")]
 
 
-def check_azimuth(setting: Any, info: ValidationInfo) -> Any:
+def check_azimuth(setting: Form, info: ValidationInfo) -> Form:
     low, high = extremes(setting)
     array = known(info, "array")
     if array is not None and array.is_on_axis() and (low < 0 or high > 180):
@@ -38,13 +39,13 @@ def check_azimuth(setting: Any, info: ValidationInfo) -> Any:
     return setting
 
 
-def check_elevation(setting: Any) -> Any:
+def check_elevation(setting: Form) -> Form:
     if max(map(abs, extremes(setting))) > 90:
         raise ValueError("elevation is measured from the xy plane; write angles from -90 to 90")
     return setting
 
 
-def check_range(setting: Any, info: ValidationInfo) -> Any:
+def check_range(setting: Form, info: ValidationInfo) -> Form:
     array = known(info, "array")
     radius = array.aperture() / 2 if array else 0.0
     if extremes(setting)[0] <= 1.01 * radius:
@@ -163,7 +164,7 @@ class Interferers(Source):
 
     @field_validator("copy_of", mode="before")
     @classmethod
-    def _names_a_source(cls, copied: Any, info: ValidationInfo) -> Any:
+    def _names_a_source(cls, copied: object, info: ValidationInfo) -> object:
         if copied not in (None, "desired") and not (isinstance(copied, int) and copied >= 0):
             raise ValueError("write desired, or the index from 0 of an earlier group")
         if copied is not None and info.data.get("modulation"):
@@ -179,7 +180,7 @@ class Interferers(Source):
 
     @field_validator("doa_deg")
     @classmethod
-    def _guard_leaves_room(cls, angles: Any, info: ValidationInfo) -> Any:
+    def _guard_leaves_room(cls, angles: Form, info: ValidationInfo) -> Form:
         desired = known(info, "desired")
         if isinstance(angles, Guarded) and angles.guard > 0 and desired is not None:
             low, high = extremes(desired.doa_deg)

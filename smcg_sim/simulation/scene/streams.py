@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from smcg_sim.core.numeric import Real
+
 U = np.uint64
 Keys = NDArray[np.uint64]
 
@@ -46,12 +48,12 @@ def words(keys: Keys, count: int) -> Keys:
     return word(keys[..., np.newaxis], np.arange(count, dtype=U))
 
 
-def uniform(keys: Keys, count: int) -> NDArray[np.float64]:
+def uniform(keys: Keys, count: int) -> Real:
     """Return the first numbers of each stream, uniform on [0, 1), as (..., count)."""
     return (words(keys, count) >> 11) * 2.0**-53
 
 
-def normal(keys: Keys, count: int) -> NDArray[np.float64]:
+def normal(keys: Keys, count: int) -> Real:
     return math.sqrt(2) * complex_normal(words(keys, count))[0]
 
 
@@ -85,7 +87,8 @@ def with_phase(power: Any, bits: Any) -> tuple[Any, Any]:
     radius = power**0.5
     quarter = ((bits << 40 >> 12 | ONE).view(float) - 1.5) * (math.pi / 2)  # of the phase
     square = quarter * quarter
-    sine, cosine = quarter * series(SINE_SERIES, square), series(COSINE_SERIES, square)
+    sine = quarter * series(SINE_SERIES, square)
+    cosine = series(COSINE_SERIES, square)
     sine, cosine = 2 * sine * cosine, 1 - 2 * sine * sine
     return radius * (1 - 2 * sine * sine), radius * 2 * sine * cosine
 

@@ -31,7 +31,8 @@ def by_run(values: Complex | Real) -> Complex | Real:
 def element_errors(array: Array, mismatch: Mismatch, keys: Keys) -> tuple[Positions, Complex]:
     """Return the true positions, (run or 1, m, 3), and the elements' gains, (run or 1, m)."""
     positions, given = array.coordinates(), mismatch.position
-    m, setting = len(positions), in_space(given).ravel() if isinstance(given, list) else given
+    m = len(positions)
+    setting = in_space(given).ravel() if isinstance(given, list) else given
     shifts = drawn(setting, keys, 3 * m, Purpose.POSITION).reshape(-1, m, 3)
     gains = 10 ** (drawn(mismatch.gain_db, keys, m, Purpose.GAIN) / 20)
     return positions + shifts, gains * phasors(drawn(mismatch.phase_deg, keys, m, Purpose.PHASE))

@@ -1,6 +1,7 @@
 """Runs plug-ins to find out what they compute now, which their code alone cannot show."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -74,13 +75,15 @@ def agree(first: Real, second: Real) -> bool:
 
 def try_scene(settings: SceneSettings) -> None:
     """Refuse a plug-in that does not repeat its answer, or whose samples do not have power 1."""
-    noise, m, count = settings.noise, len(settings.array.coordinates()), settings.snapshots
+    noise = settings.noise
+    m = len(settings.array.coordinates())
+    count = settings.snapshots
 
     def keys(size: int) -> streams.Keys:
         return streams.run_keys(settings.seed, range(int(np.clip(SAMPLES // size, 1, MOST_RUNS))))
 
     for waveform in settings.waveforms():
-        _check_samples(waveform.symbols, lambda w=waveform: plugin_symbols(keys(count), w, count))  # type: ignore[misc]
+        _check_samples(waveform.symbols, partial(plugin_symbols, keys(count), waveform, count))
     if noise.draws_itself:
         _check_samples(noise.draw, lambda: noise.samples(keys(count * m), (count, m)))
     first, second = (Scene(settings, range(1)) for _ in range(2))

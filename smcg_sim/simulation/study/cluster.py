@@ -128,7 +128,8 @@ class Heartbeat:
     """Polls a scheduler and its workers, as dask itself would wait for either for ever."""
 
     def __init__(self, client: Any) -> None:
-        self.stopped, self._address = threading.Event(), getattr(client.scheduler, "address", "")
+        self.stopped = threading.Event()
+        self._address = getattr(client.scheduler, "address", "")
         self._last_seen: list[float] | None = None
         self._scheduler_silent = self._workers_silent = 0.0
         self._checked, self._warned = time.monotonic(), False

@@ -120,14 +120,17 @@ def _batches(point: Scenario) -> Iterator[tuple[slice, TrainingSet]]:
 
 
 def _training_set(source: SnapshotSource) -> TrainingSet:
-    scene, count, streams = source.scene, source.scenario.snapshots, len(source.setups)
+    scene = source.scene
+    count = source.scenario.snapshots
+    streams = len(source.setups)
     snapshots = np.empty((streams, count, source.elements), complex)
     for chunk in source:
         snapshots[chunk.block.runs, chunk.span] = chunk.received()
     steering = np.array([each.response for each in scene.presumed])
     signal, others = scene.covariances(count - 1)
     weights, sinr = optimal_weights(signal, others, steering)
-    directions, symbols = scene.source_angles([count - 1])[:, 0], scene.symbols(0, np.arange(count))
+    directions = scene.source_angles([count - 1])[:, 0]
+    symbols = scene.symbols(0, np.arange(count))
     arrays = snapshots, symbols, steering, scene.look, directions, signal, others, weights
 
     def by_run(values: np.ndarray, dimensions: tuple[str, ...]) -> np.ndarray:

@@ -51,11 +51,12 @@ def _while_alive(values: Real, trace: Trace, bands: int, at: Indices) -> Real:
 
 def measures(
     source: SnapshotSource, chunk: Chunk, k: int, trace: Trace, at: NDArray[np.int64]
-) -> Iterator[NDArray[np.float64]]:
+) -> Iterator[Real]:
     """Yield each metric of algorithm k at the snapshots `at`, (run, index), 0 once diverged."""
     scenario, block, scene = source.scenario, chunk.block, source.scene
     runs, indices = block.runs, chunk.span.start + at
-    updates, alive = trace.updated.cumsum(axis=1)[:, at], at < trace.survived[:, np.newaxis]
+    updates = trace.updated.cumsum(axis=1)[:, at]
+    alive = at < trace.survived[:, np.newaxis]
     old, new = (trace.weights_after(n) for n in (updates - trace.updated[:, at], updates))
     old[~alive] = new[~alive] = source.setups[0].steering  # so that no metric is given NaN weights
     present = scene.present(chunk.span.start)

@@ -112,7 +112,7 @@ def _working(point: Scenario) -> float:
     return COMPLEX * values + (SOLVERS if footprint.solving else 0)
 
 
-class Estimate(NamedTuple):
+class Requirement(NamedTuple):
     """A study's number of tasks, and its memory in bytes."""
 
     tasks: int
@@ -132,7 +132,7 @@ class Estimate(NamedTuple):
         return COMPILER + max(running, self.ending + busy * idle)
 
 
-def estimate(points: list[Scenario], resumed: bool = False) -> Estimate:
+def estimate(points: list[Scenario], resumed: bool = False) -> Requirement:
     """Return the memory of a study with these sweep points."""
     first, count = points[0], len(points)
     trace = REAL * first.reported
@@ -145,7 +145,7 @@ def estimate(points: list[Scenario], resumed: bool = False) -> Estimate:
     sizes = [min(task_runs(point), first.runs) for point in points]
     largest = max(reversed(points), key=_working)
     states = state_size(largest.algorithms, SnapshotSource(largest, range(1)).setups[0])
-    return Estimate(
+    return Requirement(
         tasks=sum(math.ceil(first.runs / size) for size in sizes),
         totals=totals + (2 * count * sums if resumed else 0),
         answer=math.ceil(max(sizes) / BLOCK_RUNS) * sums,

@@ -1,6 +1,6 @@
 """Metrics besides SINR: a number for each run and snapshot, of which results hold the mean."""
 
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -31,7 +31,7 @@ class Metric(Settings):
 
     type: str
 
-    def measure(self, x: Outcome) -> Any:
+    def measure(self, x: Outcome) -> Real:
         """Return the metric as real numbers, (run, snapshot)."""
         raise NotImplementedError
 
@@ -48,8 +48,8 @@ class Mse(Metric):
     in_db: ClassVar[bool] = True
     type: str = "mse"
 
-    def measure(self, x: Outcome) -> Any:
-        return abs(x.output / x.gain - x.symbol) ** 2
+    def measure(self, x: Outcome) -> Real:
+        return np.square(abs(x.output / x.gain - x.symbol))
 
 
 class Ber(Metric):
@@ -58,7 +58,7 @@ class Ber(Metric):
     modulations: ClassVar[tuple[str, ...]] = ("bpsk", "qpsk")
     type: str = "ber"
 
-    def measure(self, x: Outcome) -> Any:
+    def measure(self, x: Outcome) -> Real:
         z = x.output * np.vecdot(x.desired, x.old_weights)  # the conjugate gain undoes the phase
         # Where the output is zero, the decision is a guess.
         in_phase = (1 - np.sign(z.real * x.symbol.real)) / 2

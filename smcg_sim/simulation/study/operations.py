@@ -9,10 +9,11 @@ import numpy as np
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.core.calls import Flag, Overrides, public
 from smcg_sim.core.errors import InputError
+from smcg_sim.core.numeric import Complex
 from smcg_sim.engine.algorithm import Algorithm, Periodic, can_skip_solutions
 from smcg_sim.engine.counting import UNCOUNTED, CountingFilter, Operations, can_be_counted
 from smcg_sim.engine.driver import Driver, block_of
-from smcg_sim.engine.records import Complex, Setup
+from smcg_sim.engine.records import Setup
 from smcg_sim.figures.tables import ALGORITHM, UPDATES, Row, Table, number_column
 from smcg_sim.simulation.results.result import Point, Result, points_of, scenario_at, summary_at
 from smcg_sim.simulation.study.runner import Workers, run

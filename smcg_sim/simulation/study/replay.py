@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.calls import Number, Unchecked, expecting, public
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.memory import COMPLEX, require
-from smcg_sim.core.numeric import Real, decibels
+from smcg_sim.core.numeric import Real, decibels, linear
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.simulation.results.file import load
 from smcg_sim.simulation.results.replayed import Replay
@@ -66,7 +66,8 @@ def replay(
     )
     with compile_notice(), one_blas_thread:
         study.try_plugins()
-        snapshots, weights, output, updated, bound, sinr = _traces(source)
+        traces = _traces(source)
+    sinr = linear(traces["sinr_db"])
     reported = sinr[:, np.array(point.report_at) - 1] if point.report_at else sinr
     steady = decibels(reported[:, steady_span(point)].mean(axis=1))
     stored = result.run_sinr_db[index][:, number]
@@ -86,12 +87,7 @@ def replay(
         look_deg=scene.look[0],
         positions=scene.true_positions[0],
         gains=scene.gains[0],
-        snapshots=snapshots,
-        weights=weights,
-        output=output,
-        updated=updated,
-        bound=bound,
-        sinr_db=decibels(sinr),
+        **traces,
         scenario=result.scenario,
         changed=[result.algorithm[k] for k in changed],
         _scene=scene,
@@ -117,12 +113,13 @@ def _require_plugins(result: Result) -> None:
             )
 
 
-def _traces(source: SnapshotSource) -> tuple[Any, ...]:
-    """Return the run's snapshots, weights, output, updates, bound and SINR."""
+def _traces(source: SnapshotSource) -> dict[str, np.ndarray]:
+    """Return the run's arrays over the snapshots, by their names in a Replay."""
     point, by_band = source.scenario, source.scene.front_end.by_band
     shape = point.subbands, len(point.algorithms), point.snapshots
     snapshots = np.zeros((point.subbands, point.snapshots, source.elements), complex)
-    weights, output = (np.full(x, np.nan, complex) for x in ((*shape, source.size), shape))
+    weights = np.full((*shape, source.size), np.nan, complex)
+    output = np.full(shape, np.nan, complex)
     updated, bound, sinr = np.zeros(shape, bool), np.zeros(shape), np.zeros(shape[1:])
     driver = driver_for(source)
     for chunk in source:
@@ -136,8 +133,9 @@ def _traces(source: SnapshotSource) -> tuple[Any, ...]:
             weights[:, k, span][alive] = trace.weights_after(trace.updated.cumsum(axis=1))[alive]
     if source.basis is not None:
         weights = weights @ source.basis.mT[:, np.newaxis]
-    traces = (by_band(values, 3)[0] for values in (weights, output, updated, bound))
-    return by_band(snapshots, 2)[0], *traces, sinr
+    traces = {"weights": weights, "output": output, "updated": updated, "bound": bound}
+    traces = {name: by_band(values, 3)[0] for name, values in traces.items()}
+    return traces | {"snapshots": by_band(snapshots, 2)[0], "sinr_db": decibels(sinr)}
 
 
 def _run_number(steady_db: Real, run: int | str) -> int:

@@ -24,7 +24,7 @@ from smcg_sim.simulation.results.result import RESERVED, RESERVED_FOR_METRICS
 from smcg_sim.simulation.scene.settings import SceneSettings
 from smcg_sim.simulation.scene.waveforms import name_of_modulation
 from smcg_sim.simulation.study.metrics import ANY_METRIC, Metric
-from smcg_sim.simulation.study.sweep import Axis, Range
+from smcg_sim.simulation.study.sweep import Range, SweepAxis
 
 NO_LOOK_DIRECTION = (
     "cannot work with power inversion: it needs a look direction, and reference_element takes the "
@@ -48,7 +48,8 @@ def _within_the_run(numbers: list[int] | None, info: ValidationInfo) -> list[int
 
 
 def _measurable(metrics: list[Metric], info: ValidationInfo) -> list[Metric]:
-    names, desired = [metric.dataset for metric in metrics], info.data.get("desired")
+    names = [metric.dataset for metric in metrics]
+    desired = info.data.get("desired")
     for metric in metrics:
         if names.count(metric.dataset) > 1:
             raise ValueError(f"{metric.type} is listed twice; keep one")
@@ -94,7 +95,7 @@ class Scenario(SceneSettings):
     styles: dict[str, Style] = Field(
         {}, max_length=limits.ALGORITHMS, description="how algorithms are shown, by label"
     )
-    sweep: dict[str, Axis] = Field(
+    sweep: dict[str, SweepAxis] = Field(
         {}, max_length=limits.SWEEP_AXES, description="axes by name, which form a grid"
     )
 
@@ -134,9 +135,9 @@ class Scenario(SceneSettings):
     @field_validator("sweep")
     @classmethod
     def _axes_have_usable_names(
-        cls, sweep: dict[str, Axis], info: ValidationInfo
-    ) -> dict[str, Axis]:
-        found: Any = [
+        cls, sweep: dict[str, SweepAxis], info: ValidationInfo
+    ) -> dict[str, SweepAxis]:
+        found = [
             ((name,), "write a name of ASCII letters, digits and _, which starts with a letter")
             for name in sweep
             if not re.fullmatch(r"[A-Za-z]\w{0,60}", name, re.ASCII)
@@ -153,7 +154,7 @@ class Scenario(SceneSettings):
 
     @model_validator(mode="after")
     def _has_what_the_algorithms_need(self) -> Self:
-        found: Any = [
+        found = [
             (("algorithms", k), self.refusal_of(algorithm))
             for k, algorithm in enumerate(self.algorithms)
             if algorithm.needs_geometry and not self.gives_geometry

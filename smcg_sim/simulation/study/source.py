@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cache
+from itertools import cycle, islice
 
 import numpy as np
 
@@ -27,7 +28,9 @@ PROBE_SNAPSHOTS = 256
 
 class SnapshotSource:
     def __init__(self, scenario: Scenario, runs: range, buffers: Buffers | None = None) -> None:
-        self.scenario, self.runs, self.scene = scenario, runs, Scene(scenario, runs)
+        self.scenario = scenario
+        self.runs = runs
+        self.scene = Scene(scenario, runs)
         bases = [each.basis for each in self.scene.presumed]
         self.basis = None if bases[0] is None else np.array(bases)  # T: (run or 1, m, size)
         self.signals = Signals(self.scene, runs, self.basis, buffers or Buffers())
@@ -54,21 +57,30 @@ class SnapshotSource:
 
     def _setups(self) -> list[Setup]:
         """Return a setup for each run and band. Where nothing in it is drawn, runs share it."""
-        scene, interferers = self.scene, self.scene.presumed_interferers
+        scene, scenario, interferers = self.scene, self.scenario, self.scene.presumed_interferers
+        presumed = scene.presumed if len(scene.look) > 1 else scene.presumed[: scenario.subbands]
+        noise_powers = (scene.noise_power * scene.scale**2).tolist()
+        data_powers = [None] if scenario.scale_db is None else self._first_powers().tolist()
         columns = (
-            scene.presumed if len(scene.look) > 1 else scene.presumed[: self.scenario.subbands],
-            (scene.noise_power * scene.scale**2).tolist(),
-            [None] if self.scenario.scale_db is None else self._first_powers().tolist(),
-            [None] if interferers is None else list(interferers),
+            presumed,
+            noise_powers,
+            data_powers,
+            [None] if interferers is None else interferers,
         )
         count = max(map(len, columns))
-        rows = zip(*(column * (count // len(column)) for column in columns), strict=True)
-        is_inversion = self.scenario.constraints.reference_element is not None
+        rows = islice(zip(*map(cycle, columns), strict=True), count)  # a short column repeats
         setups = [
             Setup(
-                a, noise_power, data_power, look_deg, manifold, self.solve_at, known, is_inversion
+                steering=each.steering,
+                noise_power=noise_power,
+                data_power=data_power,
+                look_deg=each.look_deg,
+                manifold=each.manifold,
+                solve_at=self.solve_at,
+                interferers_deg=directions,
+                is_inversion=scenario.inverts_power,
             )
-            for (a, look_deg, manifold, *_), noise_power, data_power, known in rows
+            for each, noise_power, data_power, directions in rows
         ]
         return setups * (len(scene.keys) // count)
 
@@ -81,7 +93,8 @@ class SnapshotSource:
 
 def first_snapshots(point: Scenario, count: int) -> tuple[Setup, Complex, Complex]:
     """Return the setup of the first run and band, and its first `count` snapshots and symbols."""
-    source, count = SnapshotSource(point, range(1)), min(point.snapshots, count)
+    source = SnapshotSource(point, range(1))
+    count = min(point.snapshots, count)
     snapshots = np.concatenate([chunk.block.snapshots.array[0] for chunk in source.chunks(count)])
     return source.setups[0], snapshots, source.scene.symbols(0, np.arange(count))[0]
 

@@ -144,7 +144,8 @@ def _points(scenario: Scenario, source: Document) -> list[Scenario]:
     setters = _setters(scenario, source)
     points, problems = [], dict[Location, Problem]()
     for numbers in itertools.product(*(axis.numbers() for axis in scenario.sweep.values())):
-        draft, values = Draft(given, filled), dict(zip(scenario.sweep, numbers, strict=True))
+        draft = Draft(given, filled)
+        values = dict(zip(scenario.sweep, numbers, strict=True))
         for name, axis in scenario.sweep.items():
             for path in as_list(axis.set):
                 draft.set(path, values[name])

@@ -13,21 +13,21 @@ from smcg_sim.simulation.scene.scene import ALL, scenes_in
 from smcg_sim.simulation.scene.scoring import BLOCK_RUNS
 from smcg_sim.simulation.study.scenario import Scenario
 
-PER_RUN = ("run_sinr_db", "run_updates", "run_failed_at")
+RUN_DATASETS = ("run_sinr_db", "run_updates", "run_failed_at")
 STRETCH = 2**19  # how many sums are converted to traces at a time
 TERMS = 4  # summed for each algorithm and snapshot: SINR, SINR², updates and δ. Metrics follow.
 OPTIMA = 2  # the last rows of the sums: the best SINR, and the best under the constraints
 
 
 class RunSums(NamedTuple):
-    sums: NDArray[np.float64]  # (block, row, snapshot): each algorithm's rows, then two optima
-    sinr_db: NDArray[np.float64]  # (algorithm, run), as the next two are
+    sums: Real  # (block, row, snapshot): each algorithm's rows, then two optima
+    sinr_db: Real  # (algorithm, run), as the next two are
     updates: NDArray[np.int64]
     failed_at: NDArray[np.int64]
     files: Sequence[str] = ()  # that plug-ins have read
 
     @property
-    def per_run(self) -> tuple[NDArray[np.float64], NDArray[np.int64], NDArray[np.int64]]:
+    def per_run(self) -> tuple[Real, NDArray[np.int64], NDArray[np.int64]]:
         return self.sinr_db, self.updates, self.failed_at
 
     def part(self, algorithms: slice = ALL, runs: slice = ALL) -> Self:
@@ -88,7 +88,7 @@ class Accumulator(NamedTuple):
         return {"whole": self.whole, "rest": rest, **self.per_run()}
 
     def per_run(self) -> dict[str, np.ndarray]:
-        return {name: getattr(self, name)[:, : self.done] for name in PER_RUN}
+        return {name: getattr(self, name)[:, : self.done] for name in RUN_DATASETS}
 
     @property
     def unfinished(self) -> Real | None:
@@ -99,7 +99,9 @@ class Accumulator(NamedTuple):
         done = self.done + blocks.updates.shape[-1]
         for target, values in zip(self[3:], blocks.per_run, strict=True):
             target[:, self.done : done] = values
-        whole, sums, rest = self.whole.copy(), blocks.sums, np.broadcast_to(0.0, self.whole.shape)
+        whole = self.whole.copy()
+        sums = blocks.sums
+        rest = np.broadcast_to(0.0, self.whole.shape)
         if done % BLOCK_RUNS:  # a view would keep all of a task's blocks in memory
             sums, rest = sums[:-1], sums[-1].copy() if len(sums) > 1 else sums[-1]
         for block in sums:
@@ -110,7 +112,8 @@ class Accumulator(NamedTuple):
         """Yield the result's arrays in slices of their last axis, so that none is held twice."""
         yield slice(0, self.done), self.per_run()
         failed_at = [np.sort(at[at > 0]) for at in self.run_failed_at]
-        stops, length = [scene.stop for scene in scenes_in(point)], STRETCH // len(self.whole)
+        stops = [scene.stop for scene in scenes_in(point)]
+        length = STRETCH // len(self.whole)
         for first in range(0, point.reported, length):
             at = slice(first, min(first + length, point.reported))
             numbers = point.report_at[at] if point.report_at else np.arange(at.start, at.stop) + 1
@@ -150,7 +153,7 @@ def arrays_of(
         for at, datasets in accumulator.datasets(point):
             for name, values in datasets.items():
                 if name not in arrays:
-                    length = point.runs if name in PER_RUN else point.reported
+                    length = point.runs if name in RUN_DATASETS else point.reported
                     arrays[name] = np.empty((*shape, *values.shape[:-1], length), values.dtype)
                 arrays[name][index][..., at] = values
     return arrays
@@ -160,7 +163,9 @@ def accumulators_of(result: Result, points: list[Scenario]) -> list[Accumulator]
     indices = np.ndindex(result.scene.shape[:-1])
     return [
         Accumulator.restored(
-            point, *np.split(result.sums[index], 2), *(getattr(result, n)[index] for n in PER_RUN)
+            point,
+            *np.split(result.sums[index], 2),
+            *(getattr(result, n)[index] for n in RUN_DATASETS),
         )
         for point, index in zip(points, indices, strict=True)
     ]

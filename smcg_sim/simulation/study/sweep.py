@@ -47,7 +47,7 @@ Paths = Annotated[
 ]
 
 
-class Axis(Settings):
+class SweepAxis(Settings):
     set: Paths = Field(
         description="a path such as desired.snr_db, or a list of paths that move together"
     )
