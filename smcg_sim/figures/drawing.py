@@ -108,7 +108,7 @@ def paths_of(output: Output) -> list[Path]:
     for name in given:
         if not isinstance(name, str | os.PathLike):
             raise InputError(
-                f"output must be a file's path or a list of them, not a {type(name).__name__}"
+                f"`output` must be a file's path or a list of them, not a {type(name).__name__}"
             )
         if (path := as_path(name)).suffix.lower() not in FORMATS:
             raise InputError(f"{path}: a figure's name must end in {', '.join(FORMATS)}")
@@ -185,12 +185,12 @@ def _new_figure(
 
 def _draw_into(ax: Axes, charts: Sequence[Chart], layout: Layout, style: RcParams) -> Figure:
     if not isinstance(ax, Axes):
-        raise InputError(f"ax must be one matplotlib Axes, not a {type(ax).__name__}")
+        raise InputError(f"`ax` must be one matplotlib Axes, not a {type(ax).__name__}")
     if layout.width or layout.height:
-        raise InputError("ax has the size of its own figure; leave out width and height, or ax")
+        raise InputError("`ax` has the size of its own figure; leave out `width` and `height`")
     if len(charts) > 1:
         raise InputError(
-            "this figure has several panels, and ax can hold only one; choose one point of the "
+            "this figure has several panels, and `ax` can hold only one; choose one point of the "
             "sweep with `at`"
         )
     with matplotlib.rc_context(style):

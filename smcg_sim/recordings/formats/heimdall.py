@@ -62,7 +62,8 @@ def read(path: Path, has_layout: bool) -> Stream | None:
             return None
         raise InputError(
             f"{path}: it starts like a Heimdall frame, but its header does not give its size; "
-            f"give --dtype cf32 --channels N --layout channels-first --header-bytes {HEADER.size}"
+            'give `dtype="cf32"` `channels=N` `layout="channels-first"` '
+            f"`header_bytes={HEADER.size}`"
         )
     headers, parts = zip(*_usable_frames(path), strict=True)
     if len({(each.channels, each.bits, each.sample_rate_hz) for each in headers}) > 1:

@@ -48,7 +48,7 @@ def _values(path: Path, array: LazyArray) -> Complex:
     return values
 
 
-def read_vector(path: Path, variable: str | None, option: str = "--steering-variable") -> Complex:
+def read_vector(path: Path, variable: str | None) -> Complex:
     """Return the file's only vector, or the one called `variable`, as complex (m,)."""
     with _opened(path) as contents:
         arrays = arrays_in(path, contents, [variable] if variable else [], 1)
@@ -60,7 +60,7 @@ def read_vector(path: Path, variable: str | None, option: str = "--steering-vari
             )
         # Prefer complex vectors, but the steering vector for broadside may be stored as real.
         candidates = {name: array for name, array in vectors.items() if is_complex(array)}
-        return _values(path, only(path, candidates or vectors, f"{option} NAME")[1])
+        return _values(path, only(path, candidates or vectors, "`steering_variable=NAME`")[1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,7 +157,7 @@ def _angles_and_responses(path: Path, arrays: Arrays, columns: bool) -> tuple[st
             [_values(path, array) for array in channel_columns(path, others | parts).values()]
         )
     elif matrices:
-        responses = _values(path, only(path, matrices, "--steering-variable NAME")[1])
+        responses = _values(path, only(path, matrices, "`steering_variable=NAME`")[1])
     else:
         raise InputError(f"{path}: it has no complex responses ({listed(arrays)}); {TABLE_FORM}")
     fitting = {name: a for name, a in _real(arrays).items() if a.shape[0] in responses.shape}

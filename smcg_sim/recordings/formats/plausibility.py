@@ -93,15 +93,15 @@ def check_sign(name: str, samples: LazyArray, is_raw: bool) -> None:
     if near_zero < 0.1 or inner.var(axis=0).sum() <= 4 * unwrapped.var(axis=0).sum():
         return
     if is_signed:
-        remedy = f"give --dtype cu{bits}" if is_raw else "save them as unsigned"
+        remedy = f'give `dtype="cu{bits}"`' if is_raw else "save them as unsigned"
         raise InputError(
             f"{name}: its samples crowd near ±{half:.0f}, so they seem to be unsigned {bits}-bit "
             f"numbers that are read as signed; {remedy}. "
-            f"If they are signed, give --signed-bits {bits}"
+            f"If they are signed, give `signed_bits={bits}`"
         )
     raise InputError(
         f"{name}: its samples crowd near 0 and {2 * half - 1:.0f}, so they seem to be signed "
-        f"{bits}-bit numbers that were stored as unsigned; give --signed-bits {bits}"
+        f"{bits}-bit numbers that were stored as unsigned; give `signed_bits={bits}`"
     )
 
 

@@ -13,9 +13,9 @@ from smcg_sim.recordings.formats.lazy import Index, LazyArray, mapped
 from smcg_sim.recordings.rig import Rig
 
 LAYOUTS = (
-    "If one channel follows another, give --layout channels-first. If the parts are not I Q I Q, "
-    "give --iq halves (all I of a snapshot, then all Q) or --iq twos (I I Q Q, as from two LVDS "
-    "lanes). For a header or frames, give --header-bytes and --frame-snapshots"
+    'If one channel follows another, give `layout="channels-first"`. If the parts are not I Q I Q, '
+    'give `iq="halves"` (all I of a snapshot, then all Q) or `iq="twos"` (I I Q Q, as from two '
+    "LVDS lanes). For a header or frames, give `header_bytes` and `frame_snapshots`"
 )
 ALIASES = {
     "complex64": "cf32",
@@ -57,16 +57,16 @@ def read_raw(path: Path, rig: Rig, sample: np.dtype, channels: int) -> tuple[str
     run = run_length(rig.iq, channels * length if first else channels)
     if rig.iq == "twos" and channels * length % 2:
         raise InputError(
-            f"{path}: --iq twos needs an even number of samples in each frame; check --channels "
-            "and --frame-snapshots"
+            f'{path}: `iq="twos"` needs an even number of samples in each frame; check `channels` '
+            "and `frame_snapshots`"
         )
     how = f"channels {'first' if first else 'interleaved'}"
     if sample.names:
         how = f"raw IQ, {how}, I and Q in {rig.iq or 'pairs'}"
     elif rig.iq:
         raise InputError(
-            f"{path}: --iq is for complex samples, and --dtype {rig.dtype} is real; for IQ, write "
-            "c in place of r, and otherwise leave out --iq"
+            f'{path}: `iq` is for complex samples, and `dtype="{rig.dtype}"` is real; for IQ, '
+            "write c in place of r, and otherwise leave out `iq`"
         )
     else:
         how = f"raw real samples, {how}"
@@ -96,14 +96,14 @@ def _frames(path: Path, rig: Rig, snapshot_bytes: int) -> tuple[int, int]:
     """Return the number of frames, and the snapshots in each."""
     size, header = path.stat().st_size, rig.header_bytes
     if size <= header:
-        raise InputError(f"{path}: it has only {size} bytes; lower --header-bytes")
+        raise InputError(f"{path}: it has only {size} bytes; lower `header_bytes`")
     length = rig.frame_snapshots or (_frame_bytes(path, header) - header) // snapshot_bytes
     frames, extra = divmod(size, header + length * snapshot_bytes or size + 1)
     if extra:
         raise InputError(
             f"{path}: {extra} bytes are left over after {frames * length} snapshots of "
-            f"{snapshot_bytes} bytes. It is truncated, or one of --channels, --dtype, "
-            "--header-bytes and --frame-snapshots is wrong"
+            f"{snapshot_bytes} bytes. It is truncated, or one of `channels`, `dtype`, "
+            "`header_bytes` and `frame_snapshots` is wrong"
         )
     return frames, length
 

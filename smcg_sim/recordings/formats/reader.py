@@ -64,7 +64,7 @@ class Recording:
             if stated not in (None, found):
                 may_be_iq = self.is_real and found == 2 * (stated or 0)
                 raise InputError(
-                    f"{self.name}: it has {found} channels, but the array or --channels has "
+                    f"{self.name}: it has {found} channels, but the array or `channels` has "
                     f"{stated}; make them agree" + (f". {IQ_ADVICE}" if may_be_iq else "")
                 )
 
@@ -90,7 +90,7 @@ class Recording:
         """(element,): false for those whose channel is dropped."""
         return ~np.isin(self.order, self.rig.drop_channels)
 
-    def part(self, text: str | None, option: str = "--snapshots") -> "Recording":
+    def part(self, text: str | None, option: str = "`snapshots`") -> "Recording":
         """Return the snapshots in a range "START:STOP". `option` names it in errors."""
         try:
             kept = span(text or ":")
@@ -165,13 +165,13 @@ class Recording:
             choices[variables.MAX_LISTED :] = ["…"] * (len(choices) > variables.MAX_LISTED)
             raise InputError(
                 f"{self.name}: the receiver is retuned, and a steering vector is valid at only "
-                f"one frequency; choose one stretch with --snapshots: {', '.join(choices)}"
+                f"one frequency; choose one stretch with `snapshots`: {', '.join(choices)}"
             )
         if self.snapshots < SHORTEST_CHANNEL * self.metadata.longest_channel:
             raise InputError(
                 f"{self.name}: its channels have from {self.snapshots} to "
                 f"{self.metadata.longest_channel} snapshots, so one may be truncated or start "
-                f"late. If they start together, give --snapshots :{self.snapshots}"
+                f'late. If they start together, give `snapshots=":{self.snapshots}"`'
             )
 
 
@@ -259,7 +259,7 @@ def _check_set(name: str, paths: Sequence[Path], found: int, expected: int | Non
     if found > len(paths) and not expected:
         raise InputError(
             f"{name}: these files have several channels each. If they were recorded together, "
-            f"give --channels {found}; if one after another, give one at a time"
+            f"give `channels={found}`; if one after another, give one at a time"
         )
     if len(set(paths)) < len(paths):
         raise InputError(f"{name}: a file is named twice; give each channel's file once")
@@ -283,7 +283,7 @@ def _calibrated(recording: Recording) -> Recording:
         return recording
     if recording.is_real:
         raise InputError(
-            f"{recording.name}: its samples are real, and --calibration works only on IQ, at one "
+            f"{recording.name}: its samples are real, and `calibration` works only on IQ, at one "
             "carrier; leave it out"
         )
     with ExitStack() as closing:
@@ -307,7 +307,7 @@ def _calibrated(recording: Recording) -> Recording:
         table = read_table(Path(rig.steering_table), rig.steering_variable)
         expected = recording.arranged(table.at(azimuth), rig.steering_table)
     else:
-        rig.check_azimuth("--calibration-azimuth-deg", azimuth, recording.channels)
+        rig.check_azimuth("`calibration_azimuth_deg`", azimuth, recording.channels)
         expected = rig.manifold(recording.channels)(azimuth, elevation)
     used = capture.used
     gains = np.ones(recording.channels, complex)

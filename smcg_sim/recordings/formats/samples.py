@@ -32,7 +32,7 @@ from smcg_sim.recordings.formats.lazy import (
 from smcg_sim.recordings.rig import Rig, Role
 
 IQ_ADVICE = (
-    "If its channels or columns hold I and Q, give --iq pairs for I Q I Q, or --iq halves for "
+    'If its channels or columns hold I and Q, give `iq="pairs"` for I Q I Q, or `iq="halves"` for '
     "I I Q Q"
 )
 
@@ -61,12 +61,12 @@ def _chosen(path: Path, contents: Contents, rig: Rig, channels: int | None) -> t
     if rig.dtype or rig.header_bytes or rig.frame_snapshots:
         raise InputError(
             f"{path}: it is a {contents.format} file, which states its sample type; leave out "
-            "--dtype, --header-bytes and --frame-snapshots"
+            "`dtype`, `header_bytes` and `frame_snapshots`"
         )
     arrays = variables.arrays_in(path, contents, rig.variable, None if rig.iq else 2)
     columns = channels and channels * (2 if rig.iq else 1)
     if contents.streams:
-        name, _ = variables.only(path, arrays, "--variable NAME")
+        name, _ = variables.only(path, arrays, "`variable=NAME`")
         return f"{contents.format} ({contents.variables[name]})", contents.streams[name]
     if not rig.variable:
         is_real = bool(rig.iq) or variables.are_real(arrays, contents.columns)
@@ -85,7 +85,7 @@ def _as_snapshots(
     if not all(array.shape for array in arrays.values()):
         raise InputError(
             f"{path}: {variables.listed(arrays)} is a single number, and not an array; choose the "
-            "samples with --variable"
+            "samples with `variable`"
         )
     if others or (len(array.shape) == 1 and columns == 1):
         streams = [Stream(with_last_axis(each)) for each in arrays.values()]
@@ -108,8 +108,8 @@ def _check_grid(path: Path, array: LazyArray, rig: Rig) -> None:
             order = [column * rows + row for row in range(rows) for column in range(columns)]
             raise InputError(
                 f"{path}: its channels are {columns} × {rows}, and the array has {rows} rows of "
-                f"{columns}. If the columns come first, give --use-channels "
-                f"{','.join(map(str, order))}; otherwise correct the array"
+                f"{columns}. If the columns come first, give `use_channels={order}`; otherwise "
+                "correct the array"
             )
 
 
@@ -118,7 +118,7 @@ def _paired(path: Path, samples: LazyArray, iq: str | None) -> LazyArray:
     if not iq:
         return samples
     if is_complex(samples):
-        raise InputError(f"{path}: its samples are complex already; leave out --iq")
+        raise InputError(f"{path}: its samples are complex already; leave out `iq`")
     if samples.shape[1] % (4 if iq == "twos" else 2):
         raise InputError(
             f"{path}: its {samples.shape[1]} columns do not pair up as I and Q; remove the one "
@@ -133,16 +133,17 @@ def _raw(path: Path, rig: Rig, channels: int | None) -> tuple[str, Stream]:
     if not (rig.dtype and channels):
         raise InputError(
             f"{path}: it is not {FORMATS}. For raw IQ, give the type and the channel count, as in "
-            f"--dtype ci16 --channels 4, and the layout if they are not interleaved. {raw.LAYOUTS}"
+            '`dtype="ci16"` `channels=4`, and the layout if they are not interleaved. '
+            f"{raw.LAYOUTS}"
         )
     if rig.axes:
-        raise InputError(f"{path}: raw IQ has no axes; leave out --axes. {raw.LAYOUTS}")
+        raise InputError(f"{path}: raw IQ has no axes; leave out `axes`. {raw.LAYOUTS}")
     how, samples = raw.read_raw(path, rig, raw.sample_type(rig.dtype), channels)
     if not (rig.layout or rig.iq) and channels > 1:
         if is_complex(samples) and plausibility.is_one_stream(samples):
             raise InputError(
                 f"{path}: read as interleaved, its channels look like successive samples of one "
-                f"signal. {raw.LAYOUTS}. If they are interleaved, give --layout channels-last"
+                f'signal. {raw.LAYOUTS}. If they are interleaved, give `layout="channels-last"`'
             )
         log.info("No layout is given, so the channels are taken as interleaved. %s.", raw.LAYOUTS)
     return f"{how} ({samples})", Stream(samples)
@@ -162,7 +163,7 @@ def _oriented(
         if not layout and channels != array.shape[0]:
             raise InputError(
                 f"{place}: it has one row of {array} samples. If that is one snapshot, give "
-                "--layout channels-last; if it is one channel, give a file for each channel"
+                '`layout="channels-last"`; if it is one channel, give a file for each channel'
             )
         return "one snapshot", transposed(with_last_axis(array))
     if layout == "channels-first" or (not layout and _channels_first(place, array, channels)):
@@ -183,7 +184,7 @@ def _channels_first(place: str, array: LazyArray, channels: int | None) -> bool:
     if max(rows, columns) < LOPSIDED * min(rows, columns):
         raise InputError(
             f"{place}: its {rows} × {columns} samples could be {rows} channels "
-            f"(--layout channels-first) or {columns} channels (--layout channels-last); "
+            f'(`layout="channels-first"`) or {columns} channels (`layout="channels-last"`); '
             "give one of these"
         )
     return rows < columns
@@ -198,13 +199,13 @@ def _guessed_roles(place: str, array: LazyArray, channels: int | None) -> list[R
             words = ",".join("channels" if axis in pair else "snapshots" for axis in axes)
             raise InputError(
                 f"{place}: its {array} samples have no axis of {channels} channels; if two axes "
-                f"make them up, such as rows and columns, give --axes {words}"
+                f'make them up, such as rows and columns, give `axes="{words}"`'
             )
     more = len(array.shape) - 2
     raise InputError(
         f"{place}: its {array} samples have {len(array.shape)} axes; say what each is, as in "
-        f"--axes snapshots,channels{',0' * more} for one slice, "
-        f"or --axes snapshots,channels{',pool' * more} for all. Several axes may be channels"
+        f'`axes="snapshots,channels{",0" * more}"` for one slice, or '
+        f'`axes="snapshots,channels{",pool" * more}"` for all. Several axes may be channels'
     )
 
 
@@ -212,14 +213,14 @@ def _with_roles(place: str, array: LazyArray, roles: Sequence[Role]) -> LazyArra
     """Return a (snapshot, channel) view, in which axes with the same role are merged."""
     if len(roles) != len(array.shape):
         raise InputError(
-            f"{place}: its {array} samples have {len(array.shape)} axes, and --axes names "
+            f"{place}: its {array} samples have {len(array.shape)} axes, and `axes` names "
             f"{len(roles)}; give one word for each axis, and skip the axes of length 1"
         )
     for axis, role in enumerate(roles):
         if isinstance(role, slice):
             if max(role.stop or 0, (role.start or 0) + 1) > array.shape[axis]:
                 raise InputError(
-                    f"{place}: --axes reaches past the end of an axis of {array.shape[axis]} "
+                    f"{place}: `axes` reaches past the end of an axis of {array.shape[axis]} "
                     f"entries; give an index from 0 to {array.shape[axis] - 1}, or a range within "
                     "those"
                 )

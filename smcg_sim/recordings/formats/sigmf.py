@@ -77,7 +77,7 @@ def contents(path: Path, closing: ExitStack) -> Contents:
 
 def _document(path: Path, name: str, find: Finder) -> dict[str, Any]:
     if (member := find(name)) is None:
-        other = ", or give --dtype and --channels" * (path.suffix == DATA)
+        other = ", or give `dtype` and `channels`" if path.suffix == DATA else ""
         raise InputError(
             f"{path}: its metadata file {name} is missing; put that file in the same folder{other}"
         )

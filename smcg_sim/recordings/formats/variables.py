@@ -37,7 +37,7 @@ def arrays_in(path: Path, contents: Contents, names: list[str], dimensions: int 
         if not names or any(fnmatchcase(_plain(link), _plain(name)) for name in names):
             raise InputError(
                 f"{path}: {link} is a link to {target}, which is missing; restore the link's "
-                "target, or name the arrays to use with --variable"
+                "target, or name the arrays to use with `variable`"
             )
     if not names:
         first = {id(array): name for name, array in reversed(contents.variables.items())}
@@ -94,7 +94,7 @@ def samples_among(
     candidates = (matrices if oblong else cubes) or matrices or vectors
     candidates = {name: a for name, a in candidates.items() if channels in a.shape} or candidates
     candidates = {name: a for name, a in candidates.items() if name in oblong} or candidates
-    return dict([only(path, candidates, "--variable NAME, or repeat that for each channel")])
+    return dict([only(path, candidates, "`variable=NAME`, or repeat that for each channel")])
 
 
 def channel_columns(path: Path, arrays: Arrays, real: bool = False) -> Arrays:

@@ -56,7 +56,7 @@ def test_the_capture_has_the_recordings_channels():
         samples = np.load(name)
         np.save(name, np.c_[samples[:, 2], samples[:, 0].conj(), 0 * samples[:, 0], samples[:, 3]])
     options = {"use_channels": "1,2,0,3", "conjugate": "1", "calibration": "boresight.npy"}
-    with pytest.raises(InputError, match="--drop-channels 2"):
+    with pytest.raises(InputError, match=r"drop.channels\W+2"):
         scan("x.npy", **options)
     assert azimuth(drop_channels="2", **options) == pytest.approx(60, abs=0.2)
 
@@ -109,5 +109,5 @@ def test_a_capture_at_another_carrier():
 
 def test_a_calibration_angle_from_broadside_is_refused_for_a_line():
     np.save("capture.npy", np.outer(np.exp(1j * np.arange(200)), np.ones(4)))
-    with pytest.raises(InputError, match="--calibration-azimuth-deg runs from 0 to 180"):
+    with pytest.raises(InputError, match="`calibration_azimuth_deg` runs from 0 to 180"):
         scan("capture.npy", calibration="capture.npy", calibration_azimuth_deg=-20)

@@ -52,7 +52,7 @@ def test_matlab_cells_and_struct_arrays():
     savemat("cells.mat", {"c": cells, "note": "at sea"})
     assert_array_equal(read("cells.mat"), X)
     savemat("structs.mat", {"s": structs})
-    with pytest.raises(InputError, match=r"s\(1\).x .* s\(2\).x .*--variable"):
+    with pytest.raises(InputError, match=r"s\(1\).x .* s\(2\).x .*`variable"):
         read("structs.mat")
     assert_array_equal(read("structs.mat", variable="s(2).x"), X)
     hdf5("v73.mat", b"MATLAB 7.3", **{"#refs#/a": column_major(X), "s/x": column_major(2 * X)})
@@ -209,7 +209,7 @@ def test_sigmf_collections_and_archives():
         assert_array_equal(read(name), X)
     assert_array_equal(read(*files[::2]), X)
     tar("two.sigmf", *sigmf_files("a", PARTS), *sigmf_files("b", -PARTS, channels=8))
-    with pytest.raises(InputError, match=r"a \(300 × 4.*b \(150 × 8.*--variable"):
+    with pytest.raises(InputError, match=r"a \(300 × 4.*b \(150 × 8.*`variable"):
         read("two.sigmf")
     assert_array_equal(read("two.sigmf", variable="a"), X)
 
@@ -449,8 +449,8 @@ def test_zeros_in_a_scaled_hdf5_dataset_are_samples():
     ("rate", "carrier", "cause"),
     [
         (-1e6, 1e9, "core:sample_rate is -1e"),
-        (np.nan, 1e9, "states no sample rate; give --sample-rate-hz"),
-        (1e6, np.nan, "needs its carrier; give --frequency-hz"),
+        (np.nan, 1e9, "states no sample rate; give .*sample.rate.hz"),
+        (1e6, np.nan, "needs its carrier; give .*frequency.hz"),
     ],
 )
 def test_sigmf_with_an_impossible_rate_or_carrier(rate, carrier, cause):

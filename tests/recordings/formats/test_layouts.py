@@ -52,7 +52,7 @@ def in_twos(parts, length):
 def test_each_raw_layout(data, options):
     Path("x.bin").write_bytes(data)
     assert_array_equal(read("x.bin", **RAW, **options), X)
-    with pytest.raises(InputError, match=r"--layout channels-first.*--header-bytes"):
+    with pytest.raises(InputError, match=r'`layout="channels-first"`.*`header_bytes'):
         read("x.bin")
     Path("x.bin").write_bytes(data[:-2])
     with pytest.raises(InputError, match="truncated"):
@@ -66,7 +66,7 @@ def test_a_tone_in_another_layout_is_not_read_as_interleaved():
     parts = samples.view(float).reshape(-1, 4, 2)
     for frames in by_channel(parts, 8192), by_channel(parts, 256), in_twos(parts, 256):
         Path("x.bin").write_bytes(framed(frames))
-        with pytest.raises(InputError, match=r"successive samples.*channels-first.*--iq twos"):
+        with pytest.raises(InputError, match=r'successive samples.*channels-first.*`iq="twos"`'):
             read("x.bin", **RAW)
     Path("x.bin").write_bytes(framed([parts]))
     assert_array_equal(read("x.bin", **RAW), samples)
@@ -121,14 +121,14 @@ def test_heimdall_frames_need_no_options():
 def test_signed_samples_that_were_stored_as_unsigned(bits, stored):
     wrapped = PARTS % 2.0**bits
     np.save("x.npy", wrapped.view(complex) if stored == "complex" else wrapped.astype(stored))
-    with pytest.raises(InputError, match=f"stored as unsigned; give --signed-bits {bits}"):
+    with pytest.raises(InputError, match=f"stored as unsigned; give `signed_bits={bits}`"):
         read("x.npy", remove_dc=True)
     assert_array_equal(read("x.npy", signed_bits=bits), X)
 
 
 def test_unsigned_samples_that_are_read_as_signed():
     (PARTS + 2**15).astype("<u2").tofile("x.bin")
-    with pytest.raises(InputError, match="give --dtype cu16"):
+    with pytest.raises(InputError, match='give `dtype="cu16"`'):
         read("x.bin", **RAW)
     assert_array_equal(read("x.bin", dtype="cu16", channels=4), X)
 
