@@ -26,6 +26,10 @@ class LazyArray(NamedTuple):
     dtype: np.dtype
     read: Callable[[Index], NDArray]  # takes a slice for each axis, with no step
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def __str__(self) -> str:
         kind = f"complex {self.dtype[0].name}" if self.dtype.names else self.dtype.name
         return f"{' × '.join(map(str, self.shape)) or 'one'} {kind}"
@@ -183,13 +187,6 @@ def pooled(array: LazyArray) -> LazyArray:
         return np.concatenate(pieces)
 
     return LazyArray((outer * inner, *rest), array.dtype, read)
-
-
-def middle(array: LazyArray) -> NDArray:
-    """Return up to about 65,000 values, as rows from the middle of a matrix."""
-    rows = max(2**16 // max(array.shape[1], 1), 1)
-    start = max((array.shape[0] - rows) // 2, 0)
-    return array.read((slice(start, start + rows), ALL))
 
 
 def _with(items: tuple[Any, ...], axis: int, item: Any) -> tuple[Any, ...]:

@@ -15,7 +15,14 @@ from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.complex_forms import as_complex, is_complex
 from smcg_sim.recordings.formats.containers import contents_of, failure_explained
 from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray
-from smcg_sim.recordings.formats.variables import Arrays, arrays_in, channel_columns, listed, only
+from smcg_sim.recordings.formats.variables import (
+    Arrays,
+    arrays_in,
+    channel_columns,
+    listed,
+    only,
+    with_axes,
+)
 
 ANGLES = re.compile(r"(.*[/._])?(ang|az|theta|doa|deg|phi).*", re.IGNORECASE)
 TABLE_FORM = (
@@ -35,7 +42,7 @@ def _opened(path: Path) -> Iterator[Contents]:
 
 
 def _values(path: Path, array: LazyArray) -> Complex:
-    if np.prod(array.shape, dtype=float) > limits.TABLE_VALUES:
+    if array.size > limits.TABLE_VALUES:
         raise InputError(
             f"{path}: {array} is over the limit of {limits.TABLE_VALUES:,} values; save fewer "
             "angles"
@@ -52,7 +59,7 @@ def read_vector(path: Path, variable: str | None) -> Complex:
     """Return the file's only vector, or the one called `variable`, as complex (m,)."""
     with _opened(path) as contents:
         arrays = arrays_in(path, contents, [variable] if variable else [], 1)
-        vectors = {name: array for name, array in arrays.items() if len(array.shape) == 1}
+        vectors = with_axes(arrays, 1)
         if not vectors:
             raise InputError(
                 f"{path}: it has no 1-dimensional array of numbers ({listed(arrays)}); save a "
@@ -150,7 +157,7 @@ def _real(arrays: Arrays) -> Arrays:
 def _angles_and_responses(path: Path, arrays: Arrays, columns: bool) -> tuple[str, Real, Complex]:
     """Return the name of the angles, the angles, and a row of responses for each."""
     parts = {name: array for name, array in arrays.items() if is_complex(array)}
-    matrices = {name: array for name, array in parts.items() if len(array.shape) == 2}
+    matrices = with_axes(parts, 2)
     if columns and parts:
         others = {name: array for name, array in arrays.items() if not ANGLES.fullmatch(name)}
         responses = np.column_stack(
@@ -161,8 +168,11 @@ def _angles_and_responses(path: Path, arrays: Arrays, columns: bool) -> tuple[st
     else:
         raise InputError(f"{path}: it has no complex responses ({listed(arrays)}); {TABLE_FORM}")
     fitting = {name: a for name, a in _real(arrays).items() if a.shape[0] in responses.shape}
-    if not fitting and not responses[:, 0].imag.any():  # one matrix, with the angles first
-        return "", responses[:, 0].real, responses[:, 1:]
+    # One matrix may have the angles first. A phase reference is real too, but is in no order.
+    first = responses[:, 0]
+    is_in_order = (np.diff(first.real) > 0).all() or (np.diff(first.real) < 0).all()
+    if not fitting and is_in_order and not first.imag.any():
+        return "", first.real, responses[:, 1:]
     fitting = {name: a for name, a in fitting.items() if ANGLES.fullmatch(name)} or fitting
     if len(fitting) != 1:
         raise InputError(

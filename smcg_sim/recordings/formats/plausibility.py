@@ -1,6 +1,7 @@
 """Detects errors that no file declares: columns that are not channels, a wrong sign or layout.
 
-Each test uses some snapshots from the middle of the recording. The thresholds are fitted.
+Each test uses some snapshots from the middle of the recording. The thresholds are fitted, so a
+test refuses and names the option to give. Only a column of times is left out unasked.
 """
 
 import numpy as np
@@ -8,64 +9,55 @@ from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.recordings.formats.complex_forms import as_complex, is_complex, parts_of
-from smcg_sim.recordings.formats.lazy import ALL, LazyArray, middle
+from smcg_sim.recordings.formats.lazy import ALL, LazyArray
 from smcg_sim.recordings.rig import Rig
 
 FEWEST_SNAPSHOTS = 16  # with fewer, chance could give any of these patterns
 SPARE_COLUMNS = 100  # that a file may have beyond the limit on channels
-UNRELATED, WHOLE = 0.2, 0.6  # squared coherence; a channel that has lost its Q has up to 0.5
+WHOLE = 0.6  # squared coherence; a channel that has lost its Q has up to 0.5
 
 
-def without_real_columns(
-    name: str, samples: LazyArray, rig: Rig, expected: int | None
-) -> tuple[LazyArray, Rig]:
-    """Return the samples without columns such as time, and a rig that drops channels with no Q.
-
-    A real column stays in use if it is coherent with the others, as a phase reference is.
-    """
-    if samples.dtype.names or len(values := middle(samples)) < FEWEST_SNAPSHOTS:
-        return samples, rig
-    values = values.astype(complex)
-    if is_complex(samples):
-        is_channel = values.imag.any(axis=0)
-    else:  # among real samples, only a column that keeps rising is suspect
-        is_channel = ~(values[1:].real > values[:-1].real).all(axis=0)
-    real = np.flatnonzero(~is_channel & np.nan_to_num(values.real).any(axis=0)).tolist()
-    if not (real and is_channel.any()):
-        return samples, rig
-    coherence = {k: _coherence(values[:, k].real, values[:, is_channel]) for k in real}
-    foreign = [k for k in real if coherence[k] < UNRELATED]
-    needed = max([expected or 0, *(k + 1 for k in rig.use_channels)])
-    if needed > samples.shape[1] - len(foreign):  # the options count them as channels
-        foreign = []
-    kept = [k for k in range(samples.shape[1]) if k not in foreign]
-    faulty = [place for place, k in enumerate(kept) if coherence.get(k, 1) < WHOLE]
-    if foreign:
-        log.warning(
-            "%s: column %s (counted from 0) %s, like a time column, and is left out. "
-            "The other columns are the channels, numbered from 0.",
-            *(name, ", ".join(map(str, foreign)), "is real" if is_complex(samples) else "rises"),
-        )
-    if faulty := [k for k in faulty if k not in rig.drop_channels]:
-        listed = ", ".join(map(str, faulty))
-        fault = "has no Q" if is_complex(samples) else "only rises"
-        log.warning("%s: channel %s (counted from 0) %s, and is left out.", name, listed, fault)
-        rig = rig.model_copy(update={"drop_channels": [*rig.drop_channels, *faulty]})
-    return _columns(samples, kept) if foreign else samples, rig
+def checked(name: str, samples: LazyArray, rig: Rig) -> LazyArray:
+    """Return the samples without any column of times. Refuse them if they seem to be misread."""
+    if len(values := _middle(samples)) < FEWEST_SNAPSHOTS:
+        return samples
+    if not samples.dtype.names:  # a pair of I and Q is a channel
+        if times := _time_columns(values, rig.use_channels):
+            log.warning(
+                "%s: column %s (counted from 0) only rises, like a time column, and is left out. "
+                "The other columns are the channels, numbered from 0.",
+                name,
+                ", ".join(map(str, times)),
+            )
+            samples, values = _without(samples, times), np.delete(values, times, axis=1)
+        _check_q(name, values, rig)
+    if not rig.signed_bits:
+        parts = np.hstack(parts_of(values)) if is_complex(samples) else values
+        _check_sign(name, parts, is_raw=bool(rig.dtype))
+    return samples
 
 
-def _coherence(column: NDArray, channels: NDArray) -> float:
-    """Return the highest squared coherence with a channel, or 0 for a counter or a constant."""
-    is_finite = np.isfinite(column)
-    column, channels = column[is_finite], np.nan_to_num(channels[is_finite], posinf=0, neginf=0)
-    if (np.diff(column) >= 0).all():
-        return 0.0
-    with np.errstate(all="ignore"):
-        power = (column @ column) * np.sum(abs(channels) ** 2, axis=0)
-        return float(np.nan_to_num(abs(column @ channels) ** 2 / power).max())
+def _middle(samples: LazyArray) -> NDArray:
+    """Return up to about 65,000 values, as snapshots from the middle of the recording."""
+    rows = max(2**16 // samples.shape[1], 1)
+    start = max((samples.shape[0] - rows) // 2, 0)
+    return samples.read((slice(start, start + rows), ALL))
 
 
-def _columns(samples: LazyArray, kept: list[int]) -> LazyArray:
+def _time_columns(values: NDArray, chosen: list[int]) -> list[int]:
+    """Return the real columns that only rise, unless the `chosen` channels skip them already."""
+    rises, falls = values[1:].real > values[:-1].real, values[1:].real < values[:-1].real
+    if values.imag.any():
+        is_time = ~values.imag.any(axis=0) & rises.any(axis=0) & ~falls.any(axis=0)
+    else:  # a real channel may rest, and then step up
+        is_time = rises.all(axis=0)
+    times = np.flatnonzero(is_time).tolist()
+    are_skipped = max(chosen, default=0) >= np.sum(~is_time) and set(times).isdisjoint(chosen)
+    return [] if is_time.all() or are_skipped else times
+
+
+def _without(samples: LazyArray, columns: list[int]) -> LazyArray:
+    kept = np.delete(np.arange(samples.shape[1]), columns)
     return LazyArray(
         (samples.shape[0], len(kept)),
         samples.dtype,
@@ -73,10 +65,38 @@ def _columns(samples: LazyArray, kept: list[int]) -> LazyArray:
     )
 
 
-def check_sign(name: str, samples: LazyArray, is_raw: bool) -> None:
+def _check_q(name: str, values: NDArray, rig: Rig) -> None:
+    """Refuse a real channel among complex ones, unless it is their phase reference."""
+    has_q = values.imag.any(axis=0)
+    if has_q.all() or not has_q.any():
+        return
+    values = np.nan_to_num(values.astype(complex), posinf=0, neginf=0)
+    channels = rig.use_channels or list(range(len(has_q)))
+    faulty = [
+        k
+        for k in np.flatnonzero(~has_q & values.any(axis=0)).tolist()
+        if k in channels and k not in rig.drop_channels
+        if _coherence(values[:, k].real, values[:, has_q]) < WHOLE
+    ]
+    if faulty:
+        others = [k for k in channels if k not in faulty]
+        raise InputError(
+            f"{name}: column {', '.join(map(str, faulty))} (counted from 0) is real, and the "
+            f"others are complex. If it is no channel, give `use_channels={others}`; if it is a "
+            f"channel that has lost its Q, give `drop_channels={rig.drop_channels + faulty}`"
+        )
+
+
+def _coherence(column: NDArray, channels: NDArray) -> float:
+    """Return a column's highest squared coherence with a channel."""
+    with np.errstate(all="ignore"):
+        power = (column @ column) * np.sum(abs(channels) ** 2, axis=0)
+        return float(np.nan_to_num(abs(column @ channels) ** 2 / power).max())
+
+
+def _check_sign(name: str, parts: NDArray, is_raw: bool) -> None:
     """Refuse integers that cluster at both ends of their range, as a wrong sign type gives."""
-    parts = np.hstack(parts_of(middle(samples))) if is_complex(samples) else middle(samples)
-    if len(parts) < FEWEST_SNAPSHOTS or not (abs(parts) <= 2.0**32).all():
+    if not (abs(parts) <= 2.0**32).all():
         return
     values = parts.astype(float)
     is_signed = values.min() < 0
@@ -110,8 +130,9 @@ def is_one_stream(samples: LazyArray) -> bool:
 
     Then the last channel continues into the next snapshot just as each continues into the next.
     """
-    values, m = as_complex(middle(samples)), samples.shape[1]
-    if m < 2 or len(values) < 1000 or not (abs(values) < 1e30).all():
+    values = as_complex(_middle(samples))
+    m = samples.shape[1]
+    if len(values) < 1000 or not (abs(values) < 1e30).all():
         return False
     lag = min(m - 1, 2)  # 2 also suits samples that are stored in twos
     stream = values.ravel() - values.mean()

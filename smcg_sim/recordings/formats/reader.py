@@ -190,16 +190,15 @@ def open_recording(
 
     `channels` is the expected total number of channels, if it is known.
     """
-    paths, channels = files_of(recording), _expected(rig, channels)
+    stated = None if rig.use_channels else rig.stated_elements
     with ExitStack() as closing:
-        yield _calibrated(
-            _from_files(paths, rig, channels, closing)
-            if paths
-            else _from_array(recording, rig, channels)
-        )
+        if paths := files_of(recording):
+            yield _calibrated(_from_files(paths, rig, rig.channels or channels or stated, closing))
+        else:
+            yield _calibrated(_from_array(recording, rig))
 
 
-def _from_array(snapshots: RecordingLike, rig: Rig, channels: int | None) -> Recording:
+def _from_array(snapshots: RecordingLike, rig: Rig) -> Recording:
     """Return an array as a recording. It is (N, m), unless the rig gives its layout or axes."""
     try:
         values = np.asarray(snapshots)
@@ -210,11 +209,7 @@ def _from_array(snapshots: RecordingLike, rig: Rig, channels: int | None) -> Rec
         values = values[:, np.newaxis]
     if values.ndim != 2 and not (rig.axes and values.size):
         raise InputError("recording must be a file's path, or an array of N snapshots × m channels")
-    return _checked("recording", samples_of(values, rig, "recording"), rig, channels)
-
-
-def _expected(rig: Rig, channels: int | None) -> int | None:
-    return rig.channels or channels or (None if rig.use_channels else rig.stated_elements)
+    return _checked("recording", samples_of(values, rig, "recording"), rig)
 
 
 def _from_files(
@@ -232,7 +227,7 @@ def _from_files(
         streams.append(stream)
     if len(paths) > 1:
         _check_set(name, paths, sum(stream.samples.shape[1] for stream in streams), channels)
-    recording = _checked(name, join_channels(streams, name), rig, channels)
+    recording = _checked(name, join_channels(streams, name), rig)
     shape = recording.samples.shape
     log.info("Reading %s as %s: %d snapshots of %d channels.", name, description, *shape)
     return recording
@@ -265,14 +260,12 @@ def _check_set(name: str, paths: Sequence[Path], found: int, expected: int | Non
         raise InputError(f"{name}: a file is named twice; give each channel's file once")
 
 
-def _checked(name: str, stream: Stream, rig: Rig, channels: int | None) -> Recording:
+def _checked(name: str, stream: Stream, rig: Rig) -> Recording:
     """Return the stream as a recording, after the plausibility tests."""
     samples = stream.samples
     if samples.shape[0] and 0 < samples.shape[1] <= limits.CHANNELS + plausibility.SPARE_COLUMNS:
         with failure_explained(name):
-            samples, rig = plausibility.without_real_columns(name, samples, rig, channels)
-            if not rig.signed_bits:
-                plausibility.check_sign(name, samples, is_raw=bool(rig.dtype))
+            samples = plausibility.checked(name, samples, rig)
     return Recording(name, samples, rig, metadata=stream.metadata)
 
 
@@ -314,4 +307,4 @@ def _calibrated(recording: Recording) -> Recording:
     channels = np.compress(used, capture.order).tolist()
     gains[used] = calibration.gains(capture.name, measured.of(used), expected[used], channels)
     log.info("Calibrating with %s, whose source is at an azimuth of %g°.", capture.name, azimuth)
-    return replace(recording, rig=capture.rig, gains=gains)
+    return replace(recording, gains=gains)

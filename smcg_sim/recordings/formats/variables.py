@@ -70,31 +70,41 @@ def samples_among(
     path: Path, arrays: Arrays, columns: bool, channels: int | None, real: bool
 ) -> Arrays:
     """Return the arrays that hold the samples: one array, or a vector for each channel."""
-    usable = {name: a for name, a in arrays.items() if a.shape and is_complex(a) != real}
-    if not usable:
-        if shaped := {name: array for name, array in arrays.items() if array.shape}:
-            return dict([max(shaped.items(), key=lambda item: sorted(item[1].shape)[::-1])])
+    shaped = {name: array for name, array in arrays.items() if array.shape}
+    if not shaped:
         raise InputError(
             f"{path}: it has no 2-dimensional array of numbers ({listed(arrays)}); save the "
             "samples as one matrix of snapshots × channels"
         )
-    vectors = {name: array for name, array in usable.items() if len(array.shape) == 1}
     if columns:
         return channel_columns(path, arrays, real)
-    matrices = {name: array for name, array in usable.items() if len(array.shape) == 2}
+    usable = {name: a for name, a in shaped.items() if is_complex(a) != real} or shaped
+    vectors = _long(with_axes(usable, 1))
+    matrices = with_axes(usable, 2)
     cubes = {name: array for name, array in usable.items() if len(array.shape) > 2}
-    # A recording fits the array, and it is not square, as a covariance or a calibration matrix is.
+    # A recording is seldom square, as a covariance or a calibration matrix is.
     oblong = {name: array for name, array in matrices.items() if len(set(array.shape)) > 1}
-    # Short vectors are no channels, unless they are named like one.
-    longest = max((array.shape[0] for array in vectors.values()), default=0)
-    stems = {stem(name) for name, array in vectors.items() if 2 * array.shape[0] > longest}
-    vectors = {name: array for name, array in vectors.items() if stem(name) in stems}
-    if _are_numbered(vectors) and not oblong and not cubes:
-        return _in_order(vectors)
-    candidates = (matrices if oblong else cubes) or matrices or vectors
+    numbered = vectors if _are_numbered(vectors) else {}
+    if numbered and not (oblong or cubes):
+        return _in_order(numbered)
+    candidates = oblong or cubes or matrices or vectors
     candidates = {name: a for name, a in candidates.items() if channels in a.shape} or candidates
-    candidates = {name: a for name, a in candidates.items() if name in oblong} or candidates
+    # Beside larger arrays, a matrix may as well hold the positions or a table of responses.
+    if oblong:
+        size = max(array.size for array in candidates.values())
+        candidates |= {name: a for name, a in (cubes | numbered).items() if a.size > size}
     return dict([only(path, candidates, "`variable=NAME`, or repeat that for each channel")])
+
+
+def with_axes(arrays: Arrays, count: int) -> Arrays:
+    return {name: array for name, array in arrays.items() if len(array.shape) == count}
+
+
+def _long(vectors: Arrays) -> Arrays:
+    """Leave out short vectors, which are no channels unless they are named like a long one."""
+    longest = max((array.size for array in vectors.values()), default=0)
+    stems = {stem(name) for name, array in vectors.items() if 2 * array.size > longest}
+    return {name: array for name, array in vectors.items() if stem(name) in stems}
 
 
 def channel_columns(path: Path, arrays: Arrays, real: bool = False) -> Arrays:

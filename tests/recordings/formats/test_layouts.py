@@ -12,6 +12,7 @@ from writers import PARTS, X, read
 
 from smcg_sim import InputError
 from smcg_sim.recordings.formats import reader
+from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.rig import Rig
 
 RAW = {"dtype": "ci16", "channels": 4}
@@ -141,23 +142,62 @@ def test_clipped_samples_are_not_taken_for_wrapped_ones(gain, stored):
     assert_array_equal(read("x.npy"), parts.view(complex)[..., 0])
 
 
-def test_real_columns_among_complex_ones_are_left_out(caplog):
-    time, level = np.arange(300) / 1e3, np.random.default_rng(0).normal(20, 1, 300)
+@pytest.mark.parametrize("decimals", [3, 1])
+def test_a_time_column_among_complex_ones_is_left_out(caplog, decimals):
+    time = np.round(np.arange(300) / 1e3, decimals)
     np.save("x.npy", np.c_[time, X])
-    savemat("x.mat", {"x": np.c_[X[:, :2], time, X[:, 2:], level].T})
+    savemat("x.mat", {"x": np.c_[X[:, :2], time, X[:, 2:], time].T})
     for name in "x.npy", "x.mat":
         assert_array_equal(read(name), X)
         assert_array_equal(read(name, array="{elements: 4}"), X)
-    assert "column 0 (counted from 0) is real" in caplog.text and "column 2, 5 " in caplog.text
-    assert_array_equal(read("x.npy", use_channels="1:5"), X)
+    assert "column 0 (counted from 0) only rises" in caplog.text and "column 2, 5 " in caplog.text
+    for channels in "0:4", "1:5":
+        assert_array_equal(read("x.npy", use_channels=channels), X)
+    with pytest.raises(InputError, match="no channel 4"):
+        read("x.npy", use_channels="0:5")
 
 
-def test_a_channel_with_no_q_leaves_a_gap_and_a_phase_reference_stays(caplog):
+@pytest.mark.parametrize("spread", [0, 1])
+def test_another_real_column_may_be_a_level_or_a_channel(spread):
+    level = np.random.default_rng(0).normal(20, spread, 300)
+    np.save("x.npy", np.c_[np.arange(300), X[:, :2], level, X[:, 2:]])
+    with pytest.raises(InputError, match=r"`use_channels=\[0, 1, 3, 4]`.*`drop_channels=\[2]`"):
+        read("x.npy")
+    assert_array_equal(read("x.npy", use_channels=[0, 1, 3, 4]), X)
+
+
+def test_a_channel_with_no_q_is_refused_and_a_phase_reference_stays():
     rng = np.random.default_rng(0)
     samples = 20 * np.outer(gaussian(rng, 300), line_steering(4, 60)) + gaussian(rng, 300, 4)
     np.save("x.npy", np.c_[samples[:, 0].real, samples[:, 1:]])
-    assert_array_equal(read("x.npy"), samples * [0, 1, 1, 1])
-    assert "channel 0 (counted from 0) has no Q" in caplog.text
+    for options in {}, {"channels": 4}, {"use_channels": "3,2,1,0"}:
+        with pytest.raises(InputError, match=r"lost its Q, give `drop_channels=\[0]`"):
+            read("x.npy", **options)
+    assert_array_equal(read("x.npy", drop_channels=[0]), samples * [0, 1, 1, 1])
     turned = np.c_[abs(samples[:, 0]), samples[:, 1:] * np.exp(-1j * np.angle(samples[:, :1]))]
-    np.save("x.npy", turned)
-    assert_array_equal(read("x.npy"), turned)
+    ratios = np.c_[np.ones(300), samples[:, 1:] / samples[:, :1]]
+    for referred in turned, ratios:
+        np.save("x.npy", referred)
+        assert_array_equal(read("x.npy"), referred)
+
+
+def test_a_small_matrix_beside_the_samples_is_not_taken_for_them():
+    microphones = {f"mic{k}": X.real[:, k] for k in range(4)}
+    np.savez("real.npz", positions=np.eye(4, 3), **microphones)
+    np.savez("cube.npz", table=X[:19], cube=X.reshape(30, 10, 4))
+    for name, variable, expected in ("real.npz", "mic*", X.real), ("cube.npz", "cube", X):
+        with pytest.raises(InputError, match=r"could be any of .*`variable=NAME`"):
+            read(name, channels=4)
+        assert_array_equal(read(name, channels=4, variable=variable), expected)
+    np.savez("workspace.npz", X=X, s1=X[:, 0], s2=X[:, 1], covariances=np.ones((4, 4, 3), complex))
+    assert_array_equal(read("workspace.npz"), X)
+
+
+def test_a_tables_first_column_holds_its_angles_only_if_it_is_in_order():
+    angles = np.arange(180.0, -1, -10)
+    responses = line_steering(4, angles) * np.random.default_rng(0).uniform(50, 300, (19, 1))
+    np.save("table.npy", np.c_[angles, responses])
+    assert_array_equal(read_table(Path("table.npy"), None).at(170), responses[1])
+    np.save("table.npy", responses)
+    with pytest.raises(InputError, match="unclear which are its angles"):
+        read_table(Path("table.npy"), None)
