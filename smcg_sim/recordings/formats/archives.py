@@ -1,5 +1,6 @@
 """Locates the members of zip and tar archives, so that they can be memory-mapped."""
 
+import io
 import struct
 import tarfile
 import zipfile
@@ -36,7 +37,8 @@ class Member(NamedTuple):
 
 
 def whole(path: Path) -> Member:
-    return Member(path, 0, path.stat().st_size)
+    with path.open("rb") as file:  # which makes it an input, even if no sample is read from it
+        return Member(path, 0, file.seek(0, io.SEEK_END))
 
 
 def check_count(path: Path, count: int, what: str) -> None:

@@ -1,5 +1,6 @@
 """Reads HDF5 and netCDF-4, including the files of MATLAB (-v7.3) and Octave (-hdf5)."""
 
+import glob
 import math
 import os
 import struct
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.hdf5 import missing_filter
+from smcg_sim.core.reads import count_as_read
 from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.archives import check_count
 from smcg_sim.recordings.formats.complex_forms import centred, is_complex, parts_of
@@ -73,6 +75,7 @@ def _contents(path: Path, file: h5py.File, matlab: bool) -> Contents:
         from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
         octave |= from_octave
         if dataset.id not in arrays:
+            _count_files(dataset)
             array = _unpacked(_stored(path, name, dataset), dataset)
             arrays[dataset.id] = transposed(array) if matlab or from_octave else array
         variables[name.replace("/value", "") if from_octave else name] = arrays[dataset.id]
@@ -117,7 +120,11 @@ def _members(
 ) -> Iterator[tuple[str, h5py.HLObject]]:
     """Yield the full name and the object of each link in a group."""
     for key in group:
-        full, link = f"{name}/{key}".lstrip("/"), group.get(key, getlink=True)
+        full = f"{name}/{key}".lstrip("/")
+        link = group.get(key, getlink=True)
+        if isinstance(link, h5py.ExternalLink):  # its file may hold only another link
+            for place in _places(group.file, link.filename):
+                count_as_read(str(place))
         try:
             if not full.startswith("#"):  # MATLAB's store for the contents of cells
                 yield full, group[key]
@@ -186,16 +193,32 @@ def _check_filters(path: Path, name: str, dataset: h5py.Dataset) -> None:
         )
 
 
+def _places(holder: h5py.File, name: str) -> list[Path]:
+    """Return the paths at which HDF5 looks for a file that `holder` refers to."""
+    origin = str(Path(holder.filename).parent)
+    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", origin)
+    folders = [*prefixes.split(os.pathsep), origin]
+    places = [Path(folder, end) for folder in folders for end in (name, Path(name).name)]
+    return [Path(holder.filename)] if name == "." else places
+
+
+def _count_files(dataset: h5py.Dataset) -> None:
+    """Count the files that hold a dataset's values as read, since HDF5 opens them unseen."""
+    names = [dataset.file.filename, *(name for name, _, _ in dataset.external or ())]
+    if dataset.is_virtual:
+        for source in {each.file_name for each in dataset.virtual_sources()}:
+            for place in _places(dataset.file, source):
+                names += glob.glob(glob.escape(str(place)).replace("%b", "*"))
+    for name in names:
+        count_as_read(name)
+
+
 def _check_sources(path: Path, name: str, dataset: h5py.Dataset) -> None:
     """Refuse a virtual dataset with a missing source, for which HDF5 silently gives fill values."""
-    holder = Path(dataset.file.filename)
-    prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace("${ORIGIN}", str(holder.parent))
-    folders = [*prefixes.split(os.pathsep), str(holder.parent)]
     for source, inner in {(each.file_name, each.dset_name) for each in dataset.virtual_sources()}:
         if "%b" in source + inner:  # a pattern, which takes as many sources as there are
             continue
-        places = [Path(at, end) for at in folders for end in (source, Path(source).name)]
-        if not any(_holds(place, inner) for place in ([holder] if source == "." else places)):
+        if not any(_holds(place, inner) for place in _places(dataset.file, source)):
             raise InputError(
                 f"{path}: {name} is a virtual dataset, and its source {inner} in {source} is "
                 "missing; put that file in the same folder"
@@ -203,6 +226,7 @@ def _check_sources(path: Path, name: str, dataset: h5py.Dataset) -> None:
 
 
 def _holds(path: Path, name: str) -> bool:
-    with suppress(OSError), _open(path) as file:
-        return name in file
+    with suppress(OSError, KeyError), _open(path) as file:
+        _count_files(file[name])  # it may lead to further files
+        return True
     return False
