@@ -10,7 +10,7 @@ import numpy as np
 
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.recordings.formats.audio import FULL_SCALE
-from smcg_sim.recordings.formats.complex_forms import converted, is_complex
+from smcg_sim.recordings.formats.complex_forms import centred, is_complex, with_parts_changed
 from smcg_sim.recordings.formats.lazy import (
     LazyArray,
     Metadata,
@@ -38,11 +38,11 @@ def join_channels(streams: Sequence[Stream], place: str) -> Stream:
     is_indexed = any(part.clock is not None for each in streams for part in each.metadata.segments)
     if not is_indexed:
         _check_start_times(streams, rate, place)
-    encoding, arrays = _on_one_scale(streams)
-    arrays = _alike(arrays, place)
+    encoding, arrays = _on_one_scale(streams, place)
     spans = _spans(streams, place)
 
-    pieces, segments, total = [], [], 0
+    pieces, segments = [], []
+    total = 0
     cuts = {end for each in spans for span in each for end in (span.first, span.last)}
     for first, last in pairwise(sorted(cuts)):
         here = [each[bisect_right(each, first, key=lambda span: span.first) - 1] for each in spans]
@@ -63,28 +63,32 @@ def join_channels(streams: Sequence[Stream], place: str) -> Stream:
             "%s: the channels are %s. They have %d of up to %d snapshots in common.",
             *(place, how, total, longest),
         )
-    metadata = Metadata(rate, tuple(segments), longest_channel=0 if is_indexed else longest)
-    return Stream(concatenated(pieces, 0), metadata._replace(encoding=encoding))
+    longest = 0 if is_indexed else longest  # aligned channels may differ in length
+    metadata = Metadata(rate, tuple(segments), longest_channel=longest, encoding=encoding)
+    return Stream(concatenated(pieces, 0), metadata)
 
 
-def _on_one_scale(streams: Sequence[Stream]) -> tuple[str | None, list[LazyArray]]:
-    """Return the widest encoding among audio files, and all their samples in its counts."""
-    scales = [FULL_SCALE.get(each.metadata.encoding or "", 0) for each in streams]
-    if not all(scales):
-        return None, [each.samples for each in streams]
+def _on_one_scale(streams: Sequence[Stream], place: str) -> tuple[str | None, list[LazyArray]]:
+    """Return the widest encoding among audio files, and all samples in one type and its counts."""
+    arrays = [each.samples for each in streams]
+    if len({(array.shape[1:-1], is_complex(array)) for array in arrays}) > 1:
+        raise InputError(
+            f"{place}: these arrays differ: {', '.join(dict.fromkeys(map(str, arrays)))}; "
+            "give channels of one shape, all complex or all real"
+        )
+    encodings = [each.metadata.encoding for each in streams if each.metadata.encoding]
+    if len(encodings) < len(streams):
+        widest, factors = None, [1.0] * len(streams)
+    else:
+        widest = max(encodings, key=FULL_SCALE.__getitem__)
+        factors = [FULL_SCALE[widest] / FULL_SCALE[encoding] for encoding in encodings]
+    if len({array.dtype for array in arrays}) > 1 or max(factors) > 1:
+        arrays = list(map(_scaled, arrays, factors))
+    return widest, arrays
 
-    def scaled(array: LazyArray, factor: float) -> LazyArray:
-        if factor == 1:
-            return array
-        if is_complex(array):
-            array = converted(array)
-        return array._replace(read=lambda index: array.read(index) * factor)
 
-    top = max(scales)
-    arrays = [
-        scaled(each.samples, top / scale) for each, scale in zip(streams, scales, strict=True)
-    ]
-    return streams[scales.index(top)].metadata.encoding, arrays
+def _scaled(array: LazyArray, factor: float) -> LazyArray:
+    return with_parts_changed(array, lambda part: centred(part) * factor)
 
 
 def _common(values: list[float | None], what: str, place: str) -> float | None:
@@ -110,18 +114,6 @@ def _check_start_times(streams: Sequence[Stream], rate: float | None, place: str
             f"{place}: the channels' core:datetime differ by {seconds:g} s. Give each first "
             "capture a core:global_index that aligns them, or 0 if they did start together"
         )
-
-
-def _alike(arrays: list[LazyArray], place: str) -> list[LazyArray]:
-    """Return the arrays with one complex type. Raise an error if they cannot be joined."""
-    if len({(array.shape[1:-1], is_complex(array)) for array in arrays}) > 1:
-        raise InputError(
-            f"{place}: these arrays differ: {', '.join(dict.fromkeys(map(str, arrays)))}; "
-            "give channels of one shape, all complex or all real"
-        )
-    if len({array.dtype for array in arrays}) > 1 and is_complex(arrays[0]):
-        return list(map(converted, arrays))
-    return arrays
 
 
 def _spans(streams: Sequence[Stream], place: str) -> list[list[Span]]:

@@ -36,8 +36,9 @@ SAMPLE_BYTES = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, 
 def contents(path: Path, closing: ExitStack) -> Contents:
     """Return the samples as one real stream, (frame, channel), in the file's integer counts."""
     file = closing.enter_context(path.open("rb"))
-    kind, read = ("FLAC", _flac) if file.peek().startswith(b"fLaC") else ("WAV", _wav)
-    return of_streams(kind, {"samples": read(path, file)})
+    if file.peek().startswith(b"fLaC"):
+        return of_streams("FLAC", {"samples": _flac(path, file)})
+    return of_streams("WAV", {"samples": _wav(path, file)})
 
 
 def _flac(path: Path, file: IO[bytes]) -> Stream:
@@ -63,7 +64,8 @@ def _wav(path: Path, file: IO[bytes]) -> Stream:
     order, fmt_chunk, offset, size = _layout(path, file)
     with _opened(path, _empty_wav(order, fmt_chunk)) as sound:
         frame_bytes = sound.channels * SAMPLE_BYTES[sound.subtype]
-    frames, endian = size // frame_bytes, "LITTLE" if order == "<" else "BIG"
+    frames = size // frame_bytes
+    endian = "LITTLE" if order == "<" else "BIG"
     form = sound.samplerate, sound.channels, sound.subtype, endian, "RAW"
 
     def read(index: Index) -> NDArray:
@@ -122,7 +124,8 @@ def _layout(path: Path, file: IO[bytes]) -> tuple[str, bytes, int, int]:
     signature, _, kind = struct.unpack("4s4s4s", file.read(12))
     if kind != b"WAVE":
         raise InputError(f"{path}: it is a RIFF file, but not WAV; convert it to WAV")
-    order, chunks = ">" if signature == b"RIFX" else "<", dict[bytes, bytes]()
+    order = ">" if signature == b"RIFX" else "<"
+    chunks: dict[bytes, bytes] = {}
     for _ in range(limits.WAV_CHUNKS):
         name, size = struct.unpack(f"{order}4sI", file.read(8))
         offset = file.tell()

@@ -1,12 +1,12 @@
 """Converts the ways of storing I and Q (fields, two variables, an axis, columns) to complex."""
 
-import re
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
 
 from smcg_sim.core.numeric import Complex, Real
-from smcg_sim.recordings.formats.lazy import ALL, Index, LazyArray, squeezed
+from smcg_sim.recordings.formats.lazy import ALL, Index, LazyArray, with_first_axis_last
 
 PARTS = [("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q")]
 
@@ -58,9 +58,15 @@ def as_doubles(values: NDArray) -> Real | Complex:
     return np.ascontiguousarray(centred(values), float) if is_real else as_complex(values)
 
 
-def converted(array: LazyArray) -> LazyArray:
-    """Return a view that reads as complex doubles."""
-    return LazyArray(array.shape, np.dtype(complex), lambda index: as_complex(array.read(index)))
+def with_parts_changed(array: LazyArray, change: Callable[[NDArray], Real]) -> LazyArray:
+    """Return a view in doubles, with `change` applied to real samples, or to I and to Q."""
+    if not is_complex(array):
+        return LazyArray(array.shape, np.dtype(float), lambda index: change(array.read(index)))
+
+    def read(index: Index) -> NDArray:
+        return as_complex(joined(*map(change, parts_of(array.read(index)))))
+
+    return LazyArray(array.shape, np.dtype(complex), read)
 
 
 def sign_extended(array: LazyArray, bits: int | None) -> LazyArray:
@@ -68,54 +74,12 @@ def sign_extended(array: LazyArray, bits: int | None) -> LazyArray:
     if bits is None:
         return array
     half = 2.0 ** (bits - 1)
-
-    def read(index: Index) -> NDArray:
-        parts = parts_of(array.read(index))
-        real, imaginary = ((part.astype(float) + half) % (2 * half) - half for part in parts)
-        return as_complex(joined(real, imaginary)) if is_complex(array) else real
-
-    return LazyArray(array.shape, np.dtype(complex if is_complex(array) else float), read)
-
-
-def with_parts_joined(
-    variables: dict[str, LazyArray], dimensions: int | None
-) -> dict[str, LazyArray]:
-    """Return the numeric variables in order, with X_real joined to X_imag, and I0 to Q0.
-
-    If a real array has more than `dimensions` axes, and its first or last has length 2, then that
-    axis holds I and Q.
-    """
-    arrays = {
-        name: squeezed(array)
-        for name, array in variables.items()
-        if is_complex(array) or array.dtype.kind in "iuf"
-    }
-    unpaired = {name.lower(): name for name, array in arrays.items() if not is_complex(array)}
-    wholes = {}
-    for name, array in arrays.items():
-        for stem, partner in _partners(name) if name.lower() in unpaired else ():
-            if partner in unpaired and arrays[unpaired[partner]].shape == array.shape:
-                other, _ = unpaired.pop(partner), unpaired.pop(name.lower())
-                wholes[name] = stem, other
-                break
-    imaginary = {other for _, other in wholes.values()}
-    found = {}
-    for name, array in arrays.items():
-        if name in wholes:
-            stem, other = wholes[name]
-            is_free = stem and stem not in arrays and stem not in found
-            found[stem if is_free else f"{name}+{other}"] = _from_two(array, arrays[other])
-        elif name not in imaginary:
-            has_parts = dimensions and len(array.shape) > dimensions and not is_complex(array)
-            if has_parts and 2 in (array.shape[0], array.shape[-1]):
-                array = _from_axis(array, last=array.shape[-1] == 2)
-            found[name] = array
-    return found
+    return with_parts_changed(array, lambda part: (part.astype(float) + half) % (2 * half) - half)
 
 
 def run_length(iq: str | None, samples: int) -> int:
     """Return how many I values come before their Q values, in a group of `samples` samples."""
-    return samples if iq == "halves" else 2 if iq == "twos" else 1
+    return {"pairs": 1, "twos": 2, "halves": samples}[iq or "pairs"]
 
 
 def from_columns(array: LazyArray, run: int) -> LazyArray:
@@ -135,18 +99,7 @@ def parts_of(values: NDArray) -> tuple[NDArray, NDArray]:
     return (values[names[0]], values[names[1]]) if names else (values.real, values.imag)
 
 
-def _partners(name: str) -> list[tuple[str, str]]:
-    """Return the possible (joined name, lower-case name of Q) for a variable that holds I."""
-    found = []
-    for real, imaginary in PARTS:
-        for match in reversed(list(re.finditer(real, name[:200], re.IGNORECASE))):
-            before, after = name[: match.start()], name[match.end() :]
-            stem = (before.rstrip("_/. -") + after).strip("_/. -()")
-            found.append((stem, (before + imaginary + after).lower()))
-    return found
-
-
-def _from_two(real: LazyArray, imaginary: LazyArray) -> LazyArray:
+def from_two(real: LazyArray, imaginary: LazyArray) -> LazyArray:
     return LazyArray(
         real.shape,
         pair_of(real.dtype, imaginary.dtype),
@@ -154,10 +107,12 @@ def _from_two(real: LazyArray, imaginary: LazyArray) -> LazyArray:
     )
 
 
-def _from_axis(array: LazyArray, last: bool) -> LazyArray:
-    def read(index: Index) -> NDArray:
-        if last:
-            return joined(*np.moveaxis(array.read((*index, ALL)), -1, 0))
-        return joined(*array.read((ALL, *index)))
+def from_axis(array: LazyArray) -> LazyArray:
+    """Return a real array as complex. Its last axis of 2, or else its first, holds I and Q."""
+    if array.shape[-1] != 2:
+        array = with_first_axis_last(array)
 
-    return LazyArray(array.shape[:-1] if last else array.shape[1:], pair_of(array.dtype), read)
+    def read(index: Index) -> NDArray:
+        return joined(*np.moveaxis(array.read((*index, ALL)), -1, 0))
+
+    return LazyArray(array.shape[:-1], pair_of(array.dtype), read)

@@ -3,12 +3,11 @@
 import glob
 import math
 import os
-import struct
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
+from functools import cache
 from pathlib import Path
-from typing import Any
 
 import h5py
 import numpy as np
@@ -19,13 +18,15 @@ from smcg_sim.core.hdf5 import missing_filter
 from smcg_sim.core.reads import count_as_read
 from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.archives import check_count
-from smcg_sim.recordings.formats.complex_forms import centred, is_complex, parts_of
+from smcg_sim.recordings.formats.complex_forms import (
+    centred,
+    is_complex,
+    with_parts_changed,
+)
 from smcg_sim.recordings.formats.lazy import Contents, Index, LazyArray, transposed
 
-SUPERBLOCK = struct.Struct("8sB2xB")  # its signature, its version, and from version 3 its flags
-OPEN_FOR_WRITING = 0b101  # the flags for ordinary writing and for SWMR
 # The second way opens a file that this process has open, and the third one that a recorder has.
-WAYS_TO_OPEN: list[dict[str, Any]] = [{"locking": False}, {}, {"locking": False, "swmr": True}]
+WAYS_TO_OPEN: list[dict[str, bool]] = [{"locking": False}, {}, {"locking": False, "swmr": True}]
 
 
 def contents(path: Path, closing: ExitStack, matlab: bool) -> Contents:
@@ -52,34 +53,24 @@ def _has_writer(path: Path) -> bool:
     try:
         h5py.File(path, "r", locking="best-effort").close()
     except OSError as error:
-        return isinstance(error, BlockingIOError) or _is_marked_open(path)
-    return False
-
-
-def _is_marked_open(path: Path) -> bool:
-    """Return whether the superblock says that a program is writing the file, or crashed in that."""
-    with path.open("rb") as file:
-        for offset in (0, *(2**k for k in range(9, 32))):  # where a superblock may start
-            file.seek(offset)
-            signature, version, flags = SUPERBLOCK.unpack(file.read(12).ljust(12, b"\0"))
-            if signature == b"\x89HDF\r\n\x1a\n":
-                return bool(version >= 3 and flags & OPEN_FOR_WRITING)
+        return isinstance(error, BlockingIOError) or "already open for write" in str(error)
     return False
 
 
 def _contents(path: Path, file: h5py.File, matlab: bool) -> Contents:
     arrays: dict[h5py.h5d.DatasetID, LazyArray] = {}  # one object for all names of a dataset
-    variables, octave = {}, False
+    variables = {}
+    kind = "MATLAB v7.3" if matlab else "HDF5"
     broken: list[tuple[str, str]] = []
     for name, dataset in _datasets(path, file, broken):
         from_octave = "OCTAVE_NEW_FORMAT" in dataset.parent.attrs
-        octave |= from_octave
+        if from_octave:
+            kind = "Octave HDF5"
         if dataset.id not in arrays:
             _count_files(dataset)
             array = _unpacked(_stored(path, name, dataset), dataset)
             arrays[dataset.id] = transposed(array) if matlab or from_octave else array
         variables[name.replace("/value", "") if from_octave else name] = arrays[dataset.id]
-    kind = "MATLAB v7.3" if matlab else "Octave HDF5" if octave else "HDF5"
     return Contents(kind, variables, broken_links=tuple(broken))
 
 
@@ -97,7 +88,9 @@ def _datasets(
     path: Path, file: h5py.File, broken: list[tuple[str, str]]
 ) -> Iterator[tuple[str, h5py.Dataset]]:
     """Yield each dataset under each of its names. Links that lead nowhere go into `broken`."""
-    waiting, entered, count = deque([("", file["/"])]), set(), 0
+    waiting = deque([("", file["/"])])
+    entered = set()
+    count = 0
     while waiting:
         name, item = waiting.popleft()
         is_dataset = isinstance(item, h5py.Dataset)
@@ -135,18 +128,22 @@ def _members(
 
 
 def _stored(path: Path, name: str, dataset: h5py.Dataset) -> LazyArray:
-    checked = False
+    @cache  # once, and only for a dataset that is used
+    def check() -> None:
+        if dataset.is_virtual:
+            _check_sources(path, name, dataset)
 
     def read(index: Index) -> NDArray:
-        nonlocal checked
-        if not checked and dataset.is_virtual:
-            _check_sources(path, name, dataset)
-        checked = True
+        check()
         try:
             return dataset[index]
         except OSError:
-            _check_filters(path, name, dataset)
-            raise
+            if (code := missing_filter(dataset)) is None:
+                raise
+            raise InputError(
+                f"{path}: {name} is compressed with HDF5 filter {code}, which is not installed; "
+                "set HDF5_PLUGIN_PATH to a folder that has it, or save the data with gzip"
+            ) from None
 
     return LazyArray(dataset.shape, dataset.dtype, read)
 
@@ -155,7 +152,8 @@ def _unpacked(array: LazyArray, dataset: h5py.Dataset) -> LazyArray:
     """Apply netCDF's attributes for packed values, and turn missing ones into NaN."""
     if not (is_complex(array) or array.dtype.kind in "iuf"):
         return array
-    scale, offset = _numbers(dataset, "scale_factor"), _numbers(dataset, "add_offset")
+    scale = _numbers(dataset, "scale_factor")
+    offset = _numbers(dataset, "add_offset")
     missing = _numbers(dataset, "_FillValue") + _numbers(dataset, "missing_value")
     # netCDF fills what was never written with a huge number. Plain HDF5's 0 may be a sample.
     if array.dtype.kind == "f" and dataset.fillvalue:
@@ -171,26 +169,12 @@ def _unpacked(array: LazyArray, dataset: h5py.Dataset) -> LazyArray:
         values = counts.astype(float) if is_packed else centred(counts)
         return np.where(np.isin(stored, missing), np.nan, values * math.prod(scale) + sum(offset))
 
-    def read(index: Index) -> NDArray:
-        if not is_complex(array):
-            return unpack(array.read(index))
-        real, imaginary = map(unpack, parts_of(array.read(index)))
-        return real + 1j * imaginary
-
-    return LazyArray(array.shape, np.dtype(complex if is_complex(array) else float), read)
+    return with_parts_changed(array, unpack)
 
 
 def _numbers(dataset: h5py.Dataset, attribute: str) -> list[float]:
     values = np.ravel(dataset.attrs.get(attribute, []))
     return values.tolist() if values.dtype.kind in "iuf" else []
-
-
-def _check_filters(path: Path, name: str, dataset: h5py.Dataset) -> None:
-    if (code := missing_filter(dataset)) is not None:
-        raise InputError(
-            f"{path}: {name} is compressed with HDF5 filter {code}, which is not installed; "
-            "set HDF5_PLUGIN_PATH to a folder that has it, or save the data with gzip"
-        )
 
 
 def _places(holder: h5py.File, name: str) -> list[Path]:

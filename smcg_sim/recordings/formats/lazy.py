@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from itertools import accumulate
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from smcg_sim.core.errors import InputError, RunError
 
 Index = tuple[slice, ...]
+Item = TypeVar("Item")
 ALL = slice(None)
 
 
@@ -126,6 +127,10 @@ def transposed(array: LazyArray, order: Sequence[int] | None = None) -> LazyArra
     )
 
 
+def with_first_axis_last(array: LazyArray) -> LazyArray:
+    return transposed(array, [*range(1, len(array.shape)), 0])
+
+
 def squeezed(array: LazyArray) -> LazyArray:
     """Return a view without the axes of length 1."""
     kept = [axis for axis, size in enumerate(array.shape) if size != 1]
@@ -189,5 +194,5 @@ def pooled(array: LazyArray) -> LazyArray:
     return LazyArray((outer * inner, *rest), array.dtype, read)
 
 
-def _with(items: tuple[Any, ...], axis: int, item: Any) -> tuple[Any, ...]:
+def _with(items: tuple[Item, ...], axis: int, item: Item) -> tuple[Item, ...]:
     return (*items[:axis], item, *items[axis + 1 :])

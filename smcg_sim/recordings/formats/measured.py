@@ -47,8 +47,8 @@ def _values(path: Path, array: LazyArray) -> Complex:
             f"{path}: {array} is over the limit of {limits.TABLE_VALUES:,} values; save fewer "
             "angles"
         )
-    values = array.read((ALL,) * len(array.shape))
-    if not np.isfinite(values := as_complex(values)).all():
+    values = as_complex(array.read((ALL,) * len(array.shape)))
+    if not np.isfinite(values).all():
         raise InputError(
             f"{path}: it has an entry that is not finite; remove or correct that entry"
         )
@@ -81,7 +81,8 @@ class SteeringTable:
     @property
     def is_circular(self) -> bool:
         """Whether the angles cover a full circle, with no wider gap at the ends than elsewhere."""
-        return bool(360 - np.ptp(self.angles) <= 1.001 * np.diff(self.angles).max(initial=0) < 180)
+        widest = 1.001 * np.diff(self.angles).max(initial=0)
+        return bool(360 - np.ptp(self.angles) <= widest < 180)
 
     def _closed(self) -> tuple[Real, Complex]:
         """Return the angles and responses. For a full circle, the first is repeated at the end."""
@@ -92,7 +93,8 @@ class SteeringTable:
 
     def refined(self, step: float) -> "SteeringTable":
         """Return the table with rows at about this step, wherever it can be interpolated."""
-        (angles, rows), found = self._closed(), {}
+        angles, rows = self._closed()
+        found = {}
         for k, (first, last) in enumerate(pairwise(angles.tolist())):
             pair = SteeringTable(self.path, angles[k : k + 2], rows[k : k + 2])
             for angle in np.linspace(first, last, max(round((last - first) / step), 1) + 1):
@@ -104,9 +106,8 @@ class SteeringTable:
     def at(self, angle: float) -> Complex:
         """Return the response, (m,), interpolated linearly after aligning the two rows' phases."""
         angles, rows = self._closed()
-        turned = (
-            angle if angles[0] <= angle <= angles[-1] else angles[0] + (angle - angles[0]) % 360
-        )
+        is_inside = angles[0] <= angle <= angles[-1]
+        turned = angle if is_inside else angles[0] + (angle - angles[0]) % 360
         if turned > angles[-1]:
             raise InputError(
                 f"{self.path}: its angles run from {angles[0]:g}° to {angles[-1]:g}°, so it has "
@@ -151,7 +152,7 @@ def read_table(path: Path, variable: str | None) -> SteeringTable:
 
 
 def _real(arrays: Arrays) -> Arrays:
-    return {name: a for name, a in arrays.items() if len(a.shape) == 1 and not is_complex(a)}
+    return {name: array for name, array in with_axes(arrays, 1).items() if not is_complex(array)}
 
 
 def _angles_and_responses(path: Path, arrays: Arrays, columns: bool) -> tuple[str, Real, Complex]:

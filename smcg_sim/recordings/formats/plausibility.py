@@ -71,7 +71,7 @@ def _check_q(name: str, values: NDArray, rig: Rig) -> None:
     if has_q.all() or not has_q.any():
         return
     values = np.nan_to_num(values.astype(complex), posinf=0, neginf=0)
-    channels = rig.use_channels or list(range(len(has_q)))
+    channels = rig.use_channels or list(range(values.shape[1]))
     faulty = [
         k
         for k in np.flatnonzero(~has_q & values.any(axis=0)).tolist()

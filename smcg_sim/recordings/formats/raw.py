@@ -52,7 +52,8 @@ def read_raw(path: Path, rig: Rig, sample: np.dtype, channels: int) -> tuple[str
 
     The file is one or more frames, each with a header of `rig.header_bytes`.
     """
-    header, first = rig.header_bytes, rig.layout == "channels-first"
+    header = rig.header_bytes
+    first = rig.layout == "channels-first"
     frames, length = _frames(path, rig, sample.itemsize * channels)
     run = run_length(rig.iq, channels * length if first else channels)
     if rig.iq == "twos" and channels * length % 2:
@@ -70,8 +71,9 @@ def read_raw(path: Path, rig: Rig, sample: np.dtype, channels: int) -> tuple[str
         )
     else:
         how = f"raw real samples, {how}"
-    how += f", in {frames} frames" * (frames > 1)
-    if frames <= 1 and run == 1:
+    if frames > 1:
+        how += f", in {frames} frames"
+    elif run == 1:
         return how, mapped(path, header, sample, (frames * length, channels), fortran=first)
 
     part = sample[0] if sample.names else sample
@@ -94,7 +96,8 @@ def read_raw(path: Path, rig: Rig, sample: np.dtype, channels: int) -> tuple[str
 
 def _frames(path: Path, rig: Rig, snapshot_bytes: int) -> tuple[int, int]:
     """Return the number of frames, and the snapshots in each."""
-    size, header = path.stat().st_size, rig.header_bytes
+    size = path.stat().st_size
+    header = rig.header_bytes
     if size <= header:
         raise InputError(f"{path}: it has only {size} bytes; lower `header_bytes`")
     length = rig.frame_snapshots or (_frame_bytes(path, header) - header) // snapshot_bytes

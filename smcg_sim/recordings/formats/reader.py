@@ -42,9 +42,11 @@ class Recording:
     metadata: Metadata = Metadata()  # noqa: RUF009 (it is immutable)
 
     def __post_init__(self) -> None:
-        rig, count = self.rig, self.samples.shape[1]
-        conjugated = rig.conjugate if len(rig.conjugate) < limits.CHANNELS else []
-        if (last := max([0, *rig.use_channels, *rig.drop_channels, *conjugated])) >= count > 0:
+        rig = self.rig
+        count = self.samples.shape[1]
+        conjugated = rig.conjugate if len(rig.conjugate) < limits.CHANNELS else []  # not "all"
+        last = max([0, *rig.use_channels, *rig.drop_channels, *conjugated])
+        if 0 < count <= last:
             raise InputError(
                 f"{self.name}: it has {count} channels, so there is no channel {last}; channels "
                 "are counted from 0"
@@ -109,12 +111,14 @@ class Recording:
     def tunings(self) -> dict[int, float]:
         """Return the carriers in Hz, by the index of the snapshot at which each starts."""
         found: dict[int, float] = {}
+        previous = None
         for start, _, carrier in self.metadata.segments:
-            is_new = carrier not in (None, next(reversed(found.values()), None))
-            if carrier and is_new and start < self.start + self.snapshots:
-                if start <= self.start:
-                    found.clear()
-                found[start if found else self.start] = carrier
+            if carrier and carrier != previous and start < self.start + self.snapshots:
+                if found and start > self.start:
+                    found[start] = carrier
+                else:
+                    found = {self.start: carrier}
+                previous = carrier
         return found
 
     def arranged(self, values: Complex, place: str = "") -> Complex:
@@ -134,7 +138,8 @@ class Recording:
         """Yield each block's first index, and its calibrated samples as (snapshot, element)."""
         self._check_stretch()
         # A power of two holds whole windows and frames, so that no stage has to join blocks.
-        step, used = BLOCK_SAMPLES >> (self.samples.shape[1] - 1).bit_length(), self.used
+        step = BLOCK_SAMPLES >> (self.samples.shape[1] - 1).bit_length()
+        used = self.used
         for first in range(0, self.snapshots, step):
             with failure_explained(self.name, f" from snapshot {self.start + first} on"):
                 block: NDArray = as_doubles(self.samples.read((slice(first, first + step), ALL)))
@@ -162,10 +167,10 @@ class Recording:
                 f"{start}:{stop} ({carrier / 1e6:.12g} MHz)"
                 for (start, carrier), stop in zip(tunings.items(), stops, strict=True)
             ]
-            choices[variables.MAX_LISTED :] = ["…"] * (len(choices) > variables.MAX_LISTED)
             raise InputError(
                 f"{self.name}: the receiver is retuned, and a steering vector is valid at only "
-                f"one frequency; choose one stretch with `snapshots`: {', '.join(choices)}"
+                "one frequency; choose one stretch with `snapshots`: "
+                + variables.shortened(choices)
             )
         if self.snapshots < SHORTEST_CHANNEL * self.metadata.longest_channel:
             raise InputError(
@@ -233,20 +238,19 @@ def _from_files(
     return recording
 
 
-def _in_channel_order(paths: Sequence[Path]) -> list[Path]:
+def _in_channel_order(paths: Sequence[Path]) -> Sequence[Path]:
     """Undo a shell's sorting, which puts ch10 before ch2. Any other order is the user's choice."""
-    names, by_number = list(map(str, paths)), sorted(paths, key=variables.natural)
-    if list(paths) == by_number:
-        return by_number
+    names = list(map(str, paths))
+    by_number = sorted(names, key=variables.natural)
+    if names == by_number or len(set(map(variables.stem, names))) > 1:
+        return paths
     # Most locales ignore case and punctuation.
     collated = sorted(names, key=lambda name: re.sub(r"[\W_]", "", name).lower())
-    if list(paths) == sorted(paths) or names in (sorted(names), collated):
-        if len(set(map(variables.stem, names))) == 1:
-            log.info("The files are taken in the order of their numbers, with 2 before 10.")
-            return by_number
-    elif len(set(map(variables.stem, names))) == 1:
-        log.info("The files are taken in the order given, which is not that of their numbers.")
-    return list(paths)
+    if names in (sorted(names), collated) or list(paths) == sorted(paths):
+        log.info("The files are taken in the order of their numbers, with 2 before 10.")
+        return list(map(Path, by_number))
+    log.info("The files are taken in the order given, which is not that of their numbers.")
+    return paths
 
 
 def _check_set(name: str, paths: Sequence[Path], found: int, expected: int | None) -> None:
@@ -271,9 +275,10 @@ def _checked(name: str, stream: Stream, rig: Rig) -> Recording:
 
 def _calibrated(recording: Recording) -> Recording:
     """Add the gains that the rig's calibration capture gives, if it names one."""
-    rig, count = recording.rig, recording.samples.shape[1]
+    rig = recording.rig
     if not rig.calibration:
         return recording
+    count = recording.samples.shape[1]
     if recording.is_real:
         raise InputError(
             f"{recording.name}: its samples are real, and `calibration` works only on IQ, at one "

@@ -27,10 +27,12 @@ from smcg_sim.recordings.formats.lazy import (
     pooled,
     sliceable,
     transposed,
+    with_first_axis_last,
     with_last_axis,
 )
 from smcg_sim.recordings.rig import Rig, Role
 
+LOPSIDED = 4  # an axis this many times as long as the other must be the snapshots
 IQ_ADVICE = (
     'If its channels or columns hold I and Q, give `iq="pairs"` for I Q I Q, or `iq="halves"` for '
     "I I Q Q"
@@ -52,7 +54,7 @@ def samples_in(
 def samples_of(values: NDArray, rig: Rig, name: str) -> Stream:
     """Return an array as a stream. By default its last axis is the channels."""
     layout = rig.layout or "channels-last"
-    _, samples = _oriented(name, sliceable(values), layout, rig.roles, rig.channels)
+    _, samples = _oriented(name, sliceable(values), rig, layout, rig.channels)
     return Stream(sign_extended(samples, rig.signed_bits))
 
 
@@ -72,31 +74,34 @@ def _chosen(path: Path, contents: Contents, rig: Rig, channels: int | None) -> t
         is_real = bool(rig.iq) or variables.are_real(arrays, contents.columns)
         arrays = variables.samples_among(path, arrays, contents.columns, columns, is_real)
     how, (samples, metadata) = _as_snapshots(path, arrays, rig, columns)
-    if contents.lines and contents.lines.shape == samples.shape[:1] != samples.shape[1:]:
+    is_square = samples.shape[0] == samples.shape[1]
+    if contents.lines and contents.lines.size == samples.shape[0] and not is_square:
         metadata = Metadata(lines=contents.lines)  # each row is a snapshot
-    return f"{contents.format}, variable{'s' * (len(arrays) > 1)} {how}", Stream(samples, metadata)
+    noun = "variables" if len(arrays) > 1 else "variable"
+    return f"{contents.format}, {noun} {how}", Stream(samples, metadata)
 
 
 def _as_snapshots(
     path: Path, arrays: variables.Arrays, rig: Rig, columns: int | None
 ) -> tuple[str, Stream]:
     """Join the chosen arrays as (snapshot, channel). Return a description and the stream."""
-    place, (array, *others), metadata = str(path), arrays.values(), Metadata()
+    names = variables.listed(arrays)
     if not all(array.shape for array in arrays.values()):
         raise InputError(
-            f"{path}: {variables.listed(arrays)} is a single number, and not an array; choose the "
-            "samples with `variable`"
+            f"{path}: {names} is a single number, and not an array; choose the samples with "
+            "`variable`"
         )
+    array, *others = arrays.values()
     if others or (len(array.shape) == 1 and columns == 1):
         streams = [Stream(with_last_axis(each)) for each in arrays.values()]
-        array, metadata = join_channels(streams, place)
+        array, metadata = join_channels(streams, str(path))
         if len(array.shape) == 2:
-            return variables.listed(arrays), Stream(array, metadata)
+            return names, Stream(array, metadata)
     if len(array.shape) == 1 and not (is_complex(array) or rig.iq):
-        return variables.listed(arrays), Stream(with_last_axis(array))  # one real channel
-    how, samples = _oriented(place, array, rig.layout, rig.roles, columns)
+        return names, Stream(with_last_axis(array))  # one real channel
+    how, samples = _oriented(str(path), array, rig, rig.layout, columns)
     _check_grid(path, array, rig)
-    return f"{variables.listed(arrays)}, {how}", Stream(samples)
+    return f"{names}, {how}", Stream(samples)
 
 
 def _check_grid(path: Path, array: LazyArray, rig: Rig) -> None:
@@ -149,16 +154,15 @@ def _raw(path: Path, rig: Rig, channels: int | None) -> tuple[str, Stream]:
     return f"{how} ({samples})", Stream(samples)
 
 
-LOPSIDED = 4  # an axis this many times as long as the other must be the snapshots
-
-
 def _oriented(
-    place: str, array: LazyArray, layout: str | None, roles: Sequence[Role], channels: int | None
+    place: str, array: LazyArray, rig: Rig, layout: str | None, channels: int | None
 ) -> tuple[str, LazyArray]:
     """Return a description of the array's axes, and a view of it as (snapshot, channel)."""
-    if roles or len(array.shape) > 2:
-        roles = roles or _guessed_roles(place, array, channels)
-        return f"axes {','.join(map(_spelled, roles))}", _with_roles(place, array, roles)
+    if rig.axes:
+        return f"axes {','.join(rig.axes)}", _with_roles(place, array, rig.roles)
+    if len(array.shape) > 2:
+        roles = _roles_by_size(place, array, channels)
+        return f"axes {','.join(roles)}", _with_roles(place, array, roles)
     if len(array.shape) == 1:
         if not layout and channels != array.shape[0]:
             raise InputError(
@@ -169,12 +173,6 @@ def _oriented(
     if layout == "channels-first" or (not layout and _channels_first(place, array, channels)):
         return "channels first", transposed(array)
     return "channels last", array
-
-
-def _spelled(role: Role) -> str:
-    if isinstance(role, str):
-        return role
-    return ":".join("" if end is None else str(end) for end in (role.start, role.stop))
 
 
 def _channels_first(place: str, array: LazyArray, channels: int | None) -> bool:
@@ -190,7 +188,7 @@ def _channels_first(place: str, array: LazyArray, channels: int | None) -> bool:
     return rows < columns
 
 
-def _guessed_roles(place: str, array: LazyArray, channels: int | None) -> list[Role]:
+def _roles_by_size(place: str, array: LazyArray, channels: int | None) -> list[str]:
     if array.shape.count(channels) == 1:
         return ["channels" if size == channels else "snapshots" for size in array.shape]
     axes = range(len(array.shape))
@@ -225,11 +223,11 @@ def _with_roles(place: str, array: LazyArray, roles: Sequence[Role]) -> LazyArra
                     "those"
                 )
             array = cropped(array, axis, role)
-    array = transposed(array, sorted(range(len(roles)), key=lambda k: roles[k] == "channels"))
+    # `pooled` merges the leading axes, so the channels go first, and then last.
+    array = transposed(array, sorted(range(len(roles)), key=lambda k: roles[k] != "channels"))
     for _ in range(roles.count("channels") - 1):
-        before = range(len(array.shape) - 2)
-        array = pooled(transposed(array, [len(before), len(before) + 1, *before]))
-        array = transposed(array, [*(axis + 1 for axis in before), 0])
+        array = pooled(array)
+    array = with_first_axis_last(array)
     while len(array.shape) > 2:
         array = pooled(array)
     return array if len(array.shape) == 2 else transposed(with_last_axis(array))

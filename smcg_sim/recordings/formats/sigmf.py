@@ -39,6 +39,7 @@ from smcg_sim.recordings.formats.lazy import (
 from smcg_sim.recordings.formats.raw import sample_type
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
+Section = dict[str, Any]  # of a JSON document, which may hold anything
 Finder = Callable[[str], Member | None]  # a file on disk or in an archive, by its name
 
 
@@ -75,7 +76,7 @@ def contents(path: Path, closing: ExitStack) -> Contents:
     return of_streams("SigMF", variables)
 
 
-def _document(path: Path, name: str, find: Finder) -> dict[str, Any]:
+def _document(path: Path, name: str, find: Finder) -> Section:
     if (member := find(name)) is None:
         other = ", or give `dtype` and `channels`" if path.suffix == DATA else ""
         raise InputError(
@@ -107,14 +108,15 @@ def _collection(path: Path, name: str, find: Finder) -> Stream:
 
 def _recording(path: Path, name: str, find: Finder) -> Stream:
     metadata = _document(path, name, find)
-    global_info, captures = metadata["global"], metadata.get("captures") or []
+    global_info = metadata["global"]
+    captures = metadata.get("captures") or []
     data_name = posixpath.basename(global_info.get("core:dataset") or name[: -len(META)] + DATA)
     if (data := find(posixpath.join(posixpath.dirname(name), data_name))) is None:
         raise InputError(
             f"{path}: its data file {data_name} is missing; put that file in the same folder"
         )
-    datatype, channels = global_info["core:datatype"], _count(global_info, "core:num_channels", 1)
-    sample = sample_type(datatype)
+    sample = sample_type(global_info["core:datatype"])
+    channels = _count(global_info, "core:num_channels", 1)
 
     # Indices count from core:offset, but some writers count them from the start of the file.
     starts = [_count(capture, "core:sample_start") for capture in captures]
@@ -130,14 +132,15 @@ def _recording(path: Path, name: str, find: Finder) -> Stream:
     _check_hash(data_name, data, global_info.get("core:sha512"))
 
     cuts = [(0, 0), *(cut for cut in zip(starts, headers, strict=True) if cut[1]), (snapshots, 0)]
-    parts, offset = [], data.offset
+    parts = []
+    offset = data.offset
     for (start, header), (stop, _) in pairwise(cuts):
         parts.append(mapped(data.path, offset + header, sample, (stop - start, channels)))
         offset += header + (stop - start) * channels * sample.itemsize
     return Stream(concatenated(parts, 0), _metadata(global_info, starts, captures))
 
 
-def _count(section: dict[str, Any], key: str, least: int = 0) -> int:
+def _count(section: Section, key: str, least: int = 0) -> int:
     """Return a key's whole number, which is `least` by default and may be no smaller."""
     value = section.get(key, least)
     if value != int(value) or value < least:
@@ -145,7 +148,7 @@ def _count(section: dict[str, Any], key: str, least: int = 0) -> int:
     return int(value)
 
 
-def _hertz(section: dict[str, Any], key: str) -> float | None:
+def _hertz(section: Section, key: str) -> float | None:
     """Return a key's frequency, or None if it is missing, zero or not finite."""
     value = float(section.get(key) or 0)
     return value if value and math.isfinite(value) else None
@@ -160,9 +163,7 @@ def _check_hash(name: str, data: Member, expected: str | None) -> None:
             raise ValueError(f"{name} does not match core:sha512")
 
 
-def _metadata(
-    global_info: dict[str, Any], starts: list[int], captures: list[dict[str, Any]]
-) -> Metadata:
+def _metadata(global_info: Section, starts: list[int], captures: list[Section]) -> Metadata:
     segments = {0: Segment(0, _count(global_info, "core:offset") or None)}
     carrier = None
     for start, capture in zip(starts, captures, strict=True):

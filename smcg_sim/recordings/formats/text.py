@@ -21,23 +21,24 @@ from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.archives import check_count
 from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray, cropped, mapped, spooled
 
+SUFFIXES = ".csv", ".tsv", ".txt"
+BATCH_CHARACTERS = 2**20
 SEPARATORS = ";", "\t", "|", ",", " "  # of two that fit equally well, the first is taken
 SPELLINGS = str.maketrans({"\N{MINUS SIGN}": "-", "\xa0": " ", "\x1a": None, "\ufeff": None})
 MISSING = {"", "-", "NA", "N/A", "n/a", "#N/A", "null", "NULL", "None"}
 MAX_CELL_CHARACTERS = 200
 GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand in some countries
+Line = tuple[int, str]  # its number, and its text
 
 
 def split(line: str, separator: str) -> list[str]:
     """Return a line's cells, without quotes or surrounding spaces."""
     line = line.translate(SPELLINGS)
-    try:
-        quoted = '"' in line and next(
-            csv.reader([line], delimiter=separator, skipinitialspace=True)
-        )
-    except csv.Error:
-        quoted = False
-    return [cell.strip() for cell in quoted or line.split(separator.strip(" ") or None)]
+    cells = line.split(separator.strip(" ") or None)
+    if '"' in line:
+        with suppress(csv.Error):
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
 
 
 def trimmed(cells: list[str]) -> list[str]:
@@ -89,11 +90,6 @@ def decimal_mark(path: Path, separator: str, rows: dict[int, list[str]], used: l
     return "."
 
 
-SUFFIXES = ".csv", ".tsv", ".txt"
-BATCH_CHARACTERS = 2**20
-Line = tuple[int, str]  # its number, and its text
-
-
 class TableLayout(NamedTuple):
     separator: str
     decimal: str
@@ -130,7 +126,8 @@ def contents(path: Path, closing: ExitStack) -> Contents:
     if not layout.header:
         return Contents("CSV", {"table": cropped(table, 1, slice(width))}, lines=lines)
     check_count(path, width, "named columns")
-    variables, seen = {}, Counter[str]()
+    variables = {}
+    seen = Counter[str]()
     for k, (place, kind) in enumerate(layout.kinds.items()):
         name = "".join(layout.header[place : place + 1]) or "index"
         variables[f"{name}.{seen[name]}" if seen[name] else name] = _column(table, k, kind)
@@ -181,7 +178,8 @@ def _layout(path: Path, lines: list[Line]) -> TableLayout:
     def merit(separator: str) -> tuple[int, float]:
         cells = [cell for line in body for cell in split(line[:2000], separator) if cell]
         found = sum(map(is_number, cells))
-        return found > 0, found / max(len(cells), 1) * (len(cells) > len(body))
+        has_split = len(cells) > len(body)
+        return found > 0, found / len(cells) if has_split else 0
 
     separator = max(SEPARATORS, key=merit)
     rows = {count: split(line, separator) for count, line in lines if not _is_comment(line)}
@@ -193,7 +191,8 @@ def _layout(path: Path, lines: list[Line]) -> TableLayout:
         )
     first = min(numeric)
     counted = [cell for cell in numeric[first] if cell]
-    if len(numeric) > 1 < len(counted) and counted == list(map(str, range(len(counted)))):
+    is_numbering = len(counted) > 1 and counted == list(map(str, range(len(counted))))
+    if is_numbering and len(numeric) > 1:
         log.info("%s:%d: this line is taken for the columns' numbers.", path, first)
         del numeric[first]
         first = min(numeric)
@@ -248,7 +247,8 @@ def _parsed(path: Path, batch: list[Line], layout: TableLayout, dtype: np.dtype)
     lines = [(count, line) for count, line in batch if count >= layout.first]
     if lines and layout.decimal == "." and len(layout.kinds) == layout.width:
         with suppress(ValueError):  # the plain case, at the speed of C
-            text, separator = [line for _, line in lines], layout.separator.strip(" ") or None
+            text = [line for _, line in lines]
+            separator = layout.separator.strip(" ") or None
             values = np.loadtxt(text, dtype, comments=None, delimiter=separator, ndmin=2)
             if values.shape == (len(lines), layout.width):
                 return np.column_stack([values, [count for count, _ in lines]])

@@ -2,11 +2,12 @@
 
 import re
 from fnmatch import fnmatchcase
+from itertools import product
 from pathlib import Path
 
 from smcg_sim.core.errors import InputError, log, suggest
-from smcg_sim.recordings.formats.complex_forms import is_complex, with_parts_joined
-from smcg_sim.recordings.formats.lazy import Contents, LazyArray
+from smcg_sim.recordings.formats.complex_forms import PARTS, from_axis, from_two, is_complex
+from smcg_sim.recordings.formats.lazy import Contents, LazyArray, squeezed
 
 Arrays = dict[str, LazyArray]
 MAX_LISTED = 20
@@ -26,9 +27,13 @@ def stem(name: object) -> tuple[str, ...]:
     return tuple(re.split(r"\d{1,18}", str(name)))
 
 
+def shortened(items: list[str]) -> str:
+    """Return the items for a message, with … in place of the last ones if they are too many."""
+    return ", ".join(items if len(items) <= MAX_LISTED else [*items[:MAX_LISTED], "…"])
+
+
 def listed(arrays: Arrays) -> str:
-    shown = [f"{name} ({array})" for name, array in list(arrays.items())[:MAX_LISTED]]
-    return ", ".join(shown + ["…"] * (len(arrays) > MAX_LISTED)) or "it holds none"
+    return shortened([f"{name} ({array})" for name, array in arrays.items()]) or "it holds none"
 
 
 def arrays_in(path: Path, contents: Contents, names: list[str], dimensions: int | None) -> Arrays:
@@ -42,12 +47,13 @@ def arrays_in(path: Path, contents: Contents, names: list[str], dimensions: int 
     if not names:
         first = {id(array): name for name, array in reversed(contents.variables.items())}
         once = {name: a for name, a in contents.variables.items() if first[id(a)] == name}
-        return with_parts_joined(once, dimensions)
-    arrays = with_parts_joined(contents.variables, dimensions)
-    keys, found = {_plain(key): key for key in arrays}, Arrays()
+        return _with_parts_joined(once, dimensions)
+    arrays = _with_parts_joined(contents.variables, dimensions)
+    keys = {_plain(key): key for key in arrays}
+    found = Arrays()
     for name in names:
-        exact = [name] if name in arrays else [keys[_plain(name)]] if _plain(name) in keys else []
-        matches = exact or [keys[key] for key in keys if fnmatchcase(key, _plain(name))]
+        exact = name if name in arrays else keys.get(_plain(name))
+        matches = [exact] if exact else [keys[k] for k in keys if fnmatchcase(k, _plain(name))]
         if not matches:
             known = list(arrays)[:200]
             raise InputError(f"{path}: it has no array called {name}; {suggest(name, known)}")
@@ -58,6 +64,47 @@ def arrays_in(path: Path, contents: Contents, names: list[str], dimensions: int 
 def _plain(name: str) -> str:
     """Return one spelling, s.x, for the names s.x, s/x and Octave's s/value/x/value."""
     return re.sub(r"/value\b", "", name).strip("/").replace("/", ".")
+
+
+def _with_parts_joined(variables: Arrays, dimensions: int | None) -> Arrays:
+    """Return the numeric variables in order, with X_real joined to X_imag, and I0 to Q0.
+
+    If a real array has more than `dimensions` axes, and its first or last has length 2, then that
+    axis holds I and Q.
+    """
+    arrays = {
+        name: squeezed(array)
+        for name, array in variables.items()
+        if is_complex(array) or array.dtype.kind in "iuf"
+    }
+    pairs = _pairs(arrays)
+    imaginary = {partner for _, partner in pairs.values()}
+    found = {}
+    for name, array in arrays.items():
+        if name in pairs:
+            whole, partner = pairs[name]
+            is_free = whole and whole not in arrays and whole not in found
+            found[whole if is_free else f"{name}+{partner}"] = from_two(array, arrays[partner])
+        elif name not in imaginary:
+            has_spare_axis = dimensions and len(array.shape) > dimensions and not is_complex(array)
+            has_parts = has_spare_axis and 2 in (array.shape[0], array.shape[-1])
+            found[name] = from_axis(array) if has_parts else array
+    return found
+
+
+def _pairs(arrays: Arrays) -> dict[str, tuple[str, str]]:
+    """Return the name of the whole and the name of its Q, for each variable that holds an I."""
+    names = [name for name, array in arrays.items() if not is_complex(array)]
+    unpaired = {name.lower(): name for name in names}
+    pairs = {}
+    for name, (real, imaginary) in product(names, PARTS):
+        for match in reversed(list(re.finditer(real, name[:200], re.IGNORECASE))):
+            before, after = name[: match.start()], name[match.end() :]
+            partner = unpaired.get((before + imaginary + after).lower())
+            if partner and name.lower() in unpaired and arrays[partner].shape == arrays[name].shape:
+                del unpaired[name.lower()], unpaired[partner.lower()]
+                pairs[name] = (before.rstrip("_/. -") + after).strip("_/. -()"), partner
+    return pairs
 
 
 def are_real(arrays: Arrays, columns: bool) -> bool:
@@ -121,7 +168,7 @@ def channel_columns(path: Path, arrays: Arrays, real: bool = False) -> Arrays:
             "column for Q"
         )
     if left:
-        log.info("%s: these columns are not channels: %s.", path, ", ".join(left[:MAX_LISTED]))
+        log.info("%s: these columns are not channels: %s.", path, shortened(left))
     return _in_order(kept) if _are_numbered(kept) else kept or arrays
 
 

@@ -201,3 +201,9 @@ def test_a_tables_first_column_holds_its_angles_only_if_it_is_in_order():
     np.save("table.npy", responses)
     with pytest.raises(InputError, match="unclear which are its angles"):
         read_table(Path("table.npy"), None)
+
+
+def test_unsigned_channels_of_different_widths_are_each_centred():
+    np.save("0.npy", (X[:, 0].real + 2**7).astype("u1"))
+    np.save("1.npy", (X[:, 1].real + 2**15).astype("u2"))
+    assert_array_equal(read("0.npy", "1.npy"), X[:, :2].real)

@@ -41,7 +41,7 @@ FILES = {
     "first.npy": (lambda name: np.save(name, X.T.astype(np.complex64)),),
     "counts.npy": (lambda name: np.save(name, PARTS.astype(">i2")),),
     "several.npz": (lambda name: np.savez(name, x=X, fs=1e6, t=np.arange(300), R=X.T @ X),),
-    "parts.npz": (lambda name: np.savez_compressed(name, I=X.real, Q=X.imag),),
+    "parts.npz": (lambda name: np.savez_compressed(name, I=X.real, Q=X.imag, i=3),),
     "two.npz": (lambda name: np.savez(name, x=X, y=2 * X), "--variable", "x"),
     "v5.mat": (lambda name: savemat(name, {"X": X.T, "note": "at sea", "fs": 1e6}),),
     "struct.mat": (lambda name: savemat(name, {"capture": {"iq": X}}, do_compression=True),),
