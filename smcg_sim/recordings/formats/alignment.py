@@ -10,14 +10,16 @@ import numpy as np
 
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.recordings.formats.audio import FULL_SCALE
-from smcg_sim.recordings.formats.complex_forms import centred, is_complex, with_parts_changed
 from smcg_sim.recordings.formats.lazy import (
     LazyArray,
     Metadata,
     Segment,
     Stream,
+    centred,
     concatenated,
     cropped,
+    is_complex,
+    with_parts_changed,
 )
 
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.recordings.formats import audio, hdf5, mat5, sigmf, text
-from smcg_sim.recordings.formats.archives import Member, check_count, whole, zip_members
-from smcg_sim.recordings.formats.lazy import Contents, LazyArray, mapped, sliceable
+from smcg_sim.recordings.formats.lazy import Contents, LazyArray, sliceable
+from smcg_sim.recordings.formats.storage import Member, check_count, mapped, whole, zip_members
 
 FORMATS = ".npy, .npz, .mat, HDF5, SigMF, Heimdall, WAV, FLAC or CSV"
 

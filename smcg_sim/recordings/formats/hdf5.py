@@ -17,13 +17,16 @@ from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.hdf5 import missing_filter
 from smcg_sim.core.reads import count_as_read
 from smcg_sim.recordings import limits
-from smcg_sim.recordings.formats.archives import check_count
-from smcg_sim.recordings.formats.complex_forms import (
+from smcg_sim.recordings.formats.lazy import (
+    Contents,
+    Index,
+    LazyArray,
     centred,
     is_complex,
+    transposed,
     with_parts_changed,
 )
-from smcg_sim.recordings.formats.lazy import Contents, Index, LazyArray, transposed
+from smcg_sim.recordings.formats.storage import check_count
 
 # The second way opens a file that this process has open, and the third one that a recorder has.
 WAYS_TO_OPEN: list[dict[str, bool]] = [{"locking": False}, {}, {"locking": False, "swmr": True}]

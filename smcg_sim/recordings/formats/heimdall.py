@@ -11,15 +11,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from smcg_sim.core.errors import InputError, log
-from smcg_sim.recordings.formats.lazy import (
-    LazyArray,
-    Metadata,
-    Segment,
-    Stream,
-    concatenated,
-    mapped,
-)
+from smcg_sim.recordings.formats.lazy import LazyArray, Metadata, Segment, Stream, concatenated
 from smcg_sim.recordings.formats.raw import sample_type
+from smcg_sim.recordings.formats.storage import mapped
 
 SYNC_WORD = struct.pack("<I", 0x2BF7B95A)
 HEADER = struct.Struct("<4sI20xI8xQ8xQI32xI132xII780x")  # the fields of `Header`, and gaps

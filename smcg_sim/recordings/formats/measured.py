@@ -12,9 +12,8 @@ import numpy as np
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex, Real
 from smcg_sim.recordings import limits
-from smcg_sim.recordings.formats.complex_forms import as_complex, is_complex
 from smcg_sim.recordings.formats.containers import contents_of, failure_explained
-from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray
+from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray, as_complex, is_complex
 from smcg_sim.recordings.formats.variables import (
     Arrays,
     arrays_in,

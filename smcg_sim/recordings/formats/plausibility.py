@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError, log
-from smcg_sim.recordings.formats.complex_forms import as_complex, is_complex, parts_of
-from smcg_sim.recordings.formats.lazy import ALL, LazyArray
+from smcg_sim.recordings.formats.lazy import ALL, LazyArray, as_complex, is_complex, parts_of
 from smcg_sim.recordings.rig import Rig
 
 FEWEST_SNAPSHOTS = 16  # with fewer, chance could give any of these patterns

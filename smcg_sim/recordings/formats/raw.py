@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError
-from smcg_sim.recordings.formats.complex_forms import joined, pair_of, run_length
-from smcg_sim.recordings.formats.lazy import Index, LazyArray, mapped
+from smcg_sim.recordings.formats.lazy import Index, LazyArray, joined, pair_of, run_length
+from smcg_sim.recordings.formats.storage import mapped
 from smcg_sim.recordings.rig import Rig
 
 LAYOUTS = (

@@ -16,9 +16,16 @@ from smcg_sim.core.numeric import Complex, Mask
 from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats import calibration, plausibility, variables
 from smcg_sim.recordings.formats.alignment import join_channels
-from smcg_sim.recordings.formats.complex_forms import as_doubles, is_complex
 from smcg_sim.recordings.formats.containers import failure_explained
-from smcg_sim.recordings.formats.lazy import ALL, LazyArray, Metadata, Stream, cropped
+from smcg_sim.recordings.formats.lazy import (
+    ALL,
+    LazyArray,
+    Metadata,
+    Stream,
+    as_doubles,
+    cropped,
+    is_complex,
+)
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.formats.samples import IQ_ADVICE, samples_in, samples_of
 from smcg_sim.recordings.moments import is_nonzero, moments

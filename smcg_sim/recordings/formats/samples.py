@@ -11,12 +11,6 @@ from smcg_sim.arrays.geometry import Rectangular
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.recordings.formats import heimdall, plausibility, raw, variables
 from smcg_sim.recordings.formats.alignment import join_channels
-from smcg_sim.recordings.formats.complex_forms import (
-    from_columns,
-    is_complex,
-    run_length,
-    sign_extended,
-)
 from smcg_sim.recordings.formats.containers import FORMATS, contents_of
 from smcg_sim.recordings.formats.lazy import (
     Contents,
@@ -24,7 +18,11 @@ from smcg_sim.recordings.formats.lazy import (
     Metadata,
     Stream,
     cropped,
+    from_columns,
+    is_complex,
     pooled,
+    run_length,
+    sign_extended,
     sliceable,
     transposed,
     with_first_axis_last,

@@ -20,23 +20,23 @@ import numpy as np
 from smcg_sim.core.errors import InputError
 from smcg_sim.recordings import limits
 from smcg_sim.recordings.formats.alignment import join_channels
-from smcg_sim.recordings.formats.archives import (
-    Member,
-    check_count,
-    tar_members,
-    whole,
-    zip_members,
-)
 from smcg_sim.recordings.formats.lazy import (
     Contents,
     Metadata,
     Segment,
     Stream,
     concatenated,
-    mapped,
     of_streams,
 )
 from smcg_sim.recordings.formats.raw import sample_type
+from smcg_sim.recordings.formats.storage import (
+    Member,
+    check_count,
+    mapped,
+    tar_members,
+    whole,
+    zip_members,
+)
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
 Section = dict[str, Any]  # of a JSON document, which may hold anything

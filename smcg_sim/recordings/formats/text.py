@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.recordings import limits
-from smcg_sim.recordings.formats.archives import check_count
-from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray, cropped, mapped, spooled
+from smcg_sim.recordings.formats.lazy import ALL, Contents, LazyArray, cropped
+from smcg_sim.recordings.formats.storage import check_count, mapped, spooled
 
 SUFFIXES = ".csv", ".tsv", ".txt"
 BATCH_CHARACTERS = 2**20

@@ -6,8 +6,15 @@ from itertools import product
 from pathlib import Path
 
 from smcg_sim.core.errors import InputError, log, suggest
-from smcg_sim.recordings.formats.complex_forms import PARTS, from_axis, from_two, is_complex
-from smcg_sim.recordings.formats.lazy import Contents, LazyArray, squeezed
+from smcg_sim.recordings.formats.lazy import (
+    PARTS,
+    Contents,
+    LazyArray,
+    from_axis,
+    from_two,
+    is_complex,
+    squeezed,
+)
 
 Arrays = dict[str, LazyArray]
 MAX_LISTED = 20

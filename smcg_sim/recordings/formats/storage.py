@@ -1,18 +1,24 @@
-"""Locates the members of zip and tar archives, so that they can be memory-mapped."""
+"""Maps samples into memory where they lie: in a file, in an archive, or in a temporary file."""
 
 import io
+import math
+import shutil
 import struct
 import tarfile
+import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from smcg_sim.core.errors import InputError
+import numpy as np
+from numpy.typing import NDArray
+
+from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.recordings import limits
-from smcg_sim.recordings.formats.lazy import spooled
+from smcg_sim.recordings.formats.lazy import Index, LazyArray, sliceable
 
 PIECE_BYTES = 2**20
 
@@ -85,3 +91,39 @@ def tar_members(path: Path, closing: ExitStack) -> dict[str, Member]:
 
 def _unpacked(stream: IO[bytes], size: int, closing: ExitStack) -> Member:
     return whole(spooled(iter(lambda: stream.read(PIECE_BYTES), b""), closing, size))
+
+
+def mapped(
+    path: Path, offset: int, dtype: np.dtype, shape: tuple[int, ...], fortran: bool = False
+) -> LazyArray:
+    """Return an array that starts `offset` bytes into a file. Raise an error if it is cut short."""
+    missing = offset + math.prod(shape) * dtype.itemsize - path.stat().st_size
+    if missing > 0:
+        raise InputError(
+            f"{path}: it is truncated at byte {path.stat().st_size}, "
+            f"{missing} short of its {shape} samples; copy it again"
+        )
+
+    def read(index: Index) -> NDArray:
+        # Map again for each slice, or the pages that were read would stay in our memory.
+        return np.array(np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")[index])
+
+    return LazyArray(shape, dtype, read) if all(shape) else sliceable(np.empty(shape, dtype))
+
+
+def spooled(pieces: Iterable[bytes], closing: ExitStack, size: int = 0) -> Path:
+    """Write the pieces to a temporary file, and return its path. `size` is their expected total."""
+    folder = Path(closing.enter_context(tempfile.TemporaryDirectory(prefix="smcg-sim-")))
+    advice = f"free some space in {folder.parent}, or set TMPDIR to a folder that has more"
+    if size > shutil.disk_usage(folder).free:
+        raise RunError(f"The recording unpacks to {size / 1e9:.3g} GB; {advice}.")
+    with (folder / "samples").open("wb", buffering=0) as file:
+        for piece in pieces:
+            try:
+                while piece:
+                    piece = piece[file.write(piece) :]
+            except OSError as error:
+                raise RunError(
+                    f"The recording could not be unpacked: {error.strerror}; {advice}."
+                ) from None
+    return folder / "samples"
