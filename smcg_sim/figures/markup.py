@@ -1,12 +1,12 @@
 """Escapes a user's label for LaTeX, Markdown or matplotlib, so that it stays text.
 
-In each of them, $...$ stays a formula only if the target can set it safely.
+$...$ stays a formula only if it is safe there. matplotlib judges whether one is well formed.
 """
 
 import re
 import textwrap
 import unicodedata
-from collections import deque
+from collections.abc import Callable
 
 from pylatexenc.latexencode import get_builtin_uni2latex_dict
 
@@ -14,8 +14,6 @@ from smcg_sim.core.errors import log
 
 # As in Pandoc, so that "$5 or $6" is text.
 MATHEMATICS = re.compile(r"(?<!\\)\$(?=\S)([^$]*[^$\s\\])\$(?!\d)")
-
-
 COMMAND = re.compile(r"\\([A-Za-z]+|.)")
 MAX_ACCENTS = 4  # on one letter; TeX limits the depth of groups
 
@@ -63,17 +61,29 @@ ACCENTS = {
         "\u0308ddot \u030amathring \u030ccheck"
     ).items()
 } | {"\u0323": r"\d{%s}", "\u0327": r"\c{%s}", "\u0331": r"\b{%s}"}
-WORDS = {*SYMBOLS.values(), *",;!|{}%#&_ "} | set(
-    "leq geq neq rightarrow prime mid vert dots quad log ln exp min max arg sin cos tan det".split()  # noqa: SIM905
+WITH_ARGUMENT = (
+    *("hat", "widehat", "tilde", "widetilde", "bar", "overline", "vec", "dot", "ddot", "sqrt"),
+    *("mathrm", "mathbf", "mathit", "mathsf", "mathtt", "mathcal"),
 )
-# The commands that take an argument, and the nearest in plain LaTeX to those that need a package.
-WRAPPERS = {
-    name: name
-    for name in (
-        *("hat", "widehat", "tilde", "widetilde", "bar", "overline", "vec", "dot", "ddot", "sqrt"),
-        *("mathrm", "mathbf", "mathit", "mathsf", "mathtt", "mathcal", "frac"),
-    )
-} | {"text": "mathrm", "operatorname": "mathrm", "boldsymbol": "mathbf", "mathbb": "mathbf"}
+# The commands that a formula in a table may have. None of them reads a file or defines anything.
+FORMULA_COMMANDS = {
+    *SYMBOLS.values(),
+    *WITH_ARGUMENT,
+    *",;!|{}%#&_ ",
+    *("leq", "geq", "neq", "rightarrow", "prime", "mid", "vert", "dots", "quad", "frac"),
+    *("log", "ln", "exp", "min", "max", "arg", "sin", "cos", "tan", "det"),
+    *("text", "operatorname", "boldsymbol", "mathbb", "left", "right"),
+}
+# These turn a formula into one that needs no package, and that LaTeX reads as matplotlib does.
+TAKES_ARGUMENT = rf"(?<!\\)[_^]|\\(?:{'|'.join(WITH_ARGUMENT)})(?![A-Za-z])"
+PLAIN_LATEX = {
+    r"\\(text|operatorname)(?![A-Za-z])": r"\\mathrm",
+    r"\\(boldsymbol|mathbb)(?![A-Za-z])": r"\\mathbf",
+    r"\\(left|right)(?![A-Za-z])": "",
+    rf"({TAKES_ARGUMENT}) *(?!\\math|\\frac)(\\[A-Za-z]+|\\.|[^ {{[])": r"\1{\2}",
+    "'": "{'}",
+}
+NOT_MATHEMATICS = re.compile(r"(?<!\\)[#%&~]")
 
 MARKDOWN = re.compile(
     r"[|*\\`$<\[~]"
@@ -86,15 +96,21 @@ MARKDOWN = re.compile(
 LIST_NUMBER = re.compile(r"^(\d+)([.)] )")
 # A reader that sets no mathematics takes a formula for Markdown, so it may hold no markup either.
 IN_FORMULAS = {"|": "vert", "<": "lt", ">": "gt", "*": "ast"}
-FORMULA_COMMANDS = {*WORDS, *WRAPPERS, "left", "right"}
+
+
+def _by_parts(label: str, text: Callable[[str], str], formula: Callable[[str], str]) -> str:
+    """Return a label with `formula` applied to what is between $ and $, and `text` to the rest."""
+    parts = MATHEMATICS.split(label)
+    return "".join(formula(part) if n % 2 else text(part) for n, part in enumerate(parts))
+
+
+def _has_known_commands(formula: str) -> bool:
+    return FORMULA_COMMANDS.issuperset(COMMAND.findall(formula))
 
 
 def latex(label: str) -> str:
     """Return a label as ASCII that pdflatex compiles with no package."""
-    parts = MATHEMATICS.split(label)
-    return "".join(
-        _latex_formula(part) if n % 2 else _latex_text(part) for n, part in enumerate(parts)
-    )
+    return _by_parts(label, _latex_text, _latex_formula)
 
 
 def _latex_text(text: str) -> str:
@@ -127,62 +143,25 @@ def _latex_letter(letter: str) -> str:
 
 def _latex_formula(source: str) -> str:
     """Return a formula if LaTeX is sure to compile it, and else its source as text."""
-    tokens = deque([*re.findall(r"\\[A-Za-z]+|\\?\S|\\ ", source), "}"])
-    try:
-        written = _group(tokens)
-        if not tokens:
-            return f"${written}$"
-    except (ValueError, IndexError):
-        pass
+    plain = source
+    for pattern, replacement in PLAIN_LATEX.items():
+        plain = re.sub(pattern, replacement, plain)
+    is_safe = _has_known_commands(source) and not NOT_MATHEMATICS.search(source)
+    if is_safe and _is_well_formed(plain):
+        return "$" + re.sub("[^ -~]", lambda match: _latex_symbol(match[0]), plain) + "$"
     log.warning("$%s$ is not mathematics that plain LaTeX knows, so it is set as text.", source)
     return _latex_text(f"${source}$")
 
 
-def _group(tokens: deque[str]) -> str:
-    """Consume the tokens up to the closing brace, and return them as LaTeX."""
-    written, scripts = "", set[str]()
-    while (token := tokens.popleft()) != "}":
-        if token in scripts:
-            raise ValueError("a double script")
-        if token in ("_", "^"):
-            scripts.add(token)
-            written += token + _argument(tokens)
-        else:
-            scripts.clear()
-            written += _atom(token, tokens)
-    return written.strip()
-
-
-def _argument(tokens: deque[str]) -> str:
-    token = tokens.popleft()
-    return _atom(token, tokens) if token == "{" else f"{{{_atom(token, tokens)}}}"
-
-
-def _atom(token: str, tokens: deque[str]) -> str:
-    name = token[1:] if token[0] == "\\" else SYMBOLS.get(token)
-    if name in WRAPPERS:
-        arguments = "".join(_argument(tokens) for _ in range(1 + (name == "frac")))
-        return f"{{\\{WRAPPERS[name]}{arguments}}}"
-    if name and name in WORDS:
-        return f"\\{name} " if name.isalpha() else f"\\{name}{{}}"
-    if name in ("left", "right"):
-        return ""
-    if name is not None or token in "}_^#%&~":
-        raise ValueError("an unknown command")
-    if token == "{":
-        return f"{{{_group(tokens)}}}"
-    if token == "'":
-        return "{'}"
-    return token if "!" <= token <= "~" else f"\\mbox{{{_latex_letter(token)}}}"
+def _latex_symbol(letter: str) -> str:
+    return (
+        f"\\{SYMBOLS[letter]} " if letter in SYMBOLS else f"{{\\mbox{{{_latex_letter(letter)}}}}}"
+    )
 
 
 def markdown(text: str) -> str:
     """Return one line as Markdown that shows it as typed, never as HTML, a link or emphasis."""
-    parts = MATHEMATICS.split(text)
-    line = "".join(
-        _markdown_formula(part) if n % 2 else _markdown_text(part) for n, part in enumerate(parts)
-    )
-    return LIST_NUMBER.sub(r"\1\\\2", line)
+    return LIST_NUMBER.sub(r"\1\\\2", _by_parts(text, _markdown_text, _markdown_formula))
 
 
 def _markdown_text(text: str) -> str:
@@ -190,8 +169,7 @@ def _markdown_text(text: str) -> str:
 
 
 def _markdown_formula(source: str) -> str:
-    commands = COMMAND.findall(source)
-    if not FORMULA_COMMANDS.issuperset(commands) or re.search(r"[`&~#]|://|www\.", source):
+    if not _has_known_commands(source) or re.search(r"[`&~#]|://|www\.", source):
         return _markdown_text(f"${source}$")
     source = source.replace(r"\|", r"\Vert ").replace("](", "] (")
     written = "".join(f"\\{IN_FORMULAS[c]} " if c in IN_FORMULAS else c for c in source)
@@ -200,22 +178,26 @@ def _markdown_formula(source: str) -> str:
 
 def mathtext(label: str, columns: int = 1000) -> str:
     """Return a label for matplotlib. One with no formula is wrapped at `columns` letters."""
-    from matplotlib.mathtext import MathTextParser  # tables do not need matplotlib
+    formulas = MATHEMATICS.findall(label)
+    if formulas and all(map(_is_well_formed, formulas)):
+        return _by_parts(label, _without_mathtext, _as_mathtext)
+    return "\n".join(_without_mathtext(textwrap.fill(line, columns)) for line in label.split("\n"))
 
-    def text(part: str) -> str:
-        return re.sub(r"\\?\$", r"\\$", part)
 
-    def formula(part: str) -> str:
-        # matplotlib knows these two only by their long names.
-        return "$" + re.sub(r"\\([lg]e)(?![A-Za-z])", r"\\\1q", part) + "$"
+def _without_mathtext(text: str) -> str:
+    return re.sub(r"\\?\$", r"\\$", text)
 
-    parts = MATHEMATICS.split(label)
-    if len(parts) > 1:
-        mixed = "".join(formula(part) if n % 2 else text(part) for n, part in enumerate(parts))
-        try:
-            MathTextParser("path").parse(mixed)
-        except (ValueError, RecursionError):
-            pass
-        else:
-            return mixed
-    return "\n".join(text(textwrap.fill(line, columns)) for line in label.split("\n"))
+
+def _as_mathtext(formula: str) -> str:
+    # matplotlib knows these two only by their long names.
+    return "$" + re.sub(r"\\([lg]e)(?![A-Za-z])", r"\\\1q", formula) + "$"
+
+
+def _is_well_formed(formula: str) -> bool:
+    from matplotlib.mathtext import MathTextParser  # a table without formulas does not need it
+
+    try:
+        MathTextParser("path").parse(_as_mathtext(formula))
+    except (ValueError, RecursionError):
+        return False
+    return True

@@ -43,14 +43,15 @@ def table_of(labels):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_any_label_compiles_with_no_package():
     rng = random.Random(0)
-    commands = [f"\\{name}" for name in sorted({*markup.WORDS, *markup.WRAPPERS})]
-    pieces = [*"{}{}^_^_'ab1 $%~é≤中", *commands[::9], *(f"\\{name}" for name in markup.WRAPPERS)]
+    commands = [f"\\{name}" for name in sorted(markup.FORMULA_COMMANDS)]
+    wrappers = [f"\\{name}" for name in (*markup.WITH_ARGUMENT, "frac", "text", "mathbb")]
+    pieces = [*"{}{}^_^_'ab1 $%~é≤中", *commands[::9], *wrappers]
     characters = [*map(chr, [*range(0x500), *range(0x1D00, 0x2300), *range(0x1D400, 0x1D440)])]
     labels = [
         *HOSTILE,
         *(f"a{mark} θ{mark}{mark} ${mark}$ $a{mark}$ x{mark * 300}" for mark in markup.ACCENTS),
         *(f"{character}a" for character in markup.CHARACTERS),
-        *(f"${command}{{a}}{{b}}^2$" for command in commands),
+        *(f"${command}{{a}}{{b}}^2$ $x^{command}$ $\\hat{command}$" for command in commands),
         *("".join(characters[n : n + 8]) for n in range(0, len(characters), 8)),
         *(f"${''.join(rng.choices(pieces, k=rng.randint(1, 6)))}$" for _ in range(1500)),
     ]
@@ -70,7 +71,9 @@ def test_any_label_compiles_with_no_package():
     ("label", "written"),
     [
         ("ℓ₂ ≤ 1 → x", r"$\ell$\textsubscript{2} $\le$ 1 $\to$ x"),
-        (r"$\lambda_1 = 2$ a_b", r"$\lambda _{1}=2$ a\_b"),
+        (r"$\lambda_1 = 2$ a_b", r"$\lambda_{1} = 2$ a\_b"),
+        (r"$\mathbb C^m_\text{λ}$", r"$\mathbf{C}^{m}_\mathrm{\lambda }$"),
+        ("50% & up", r"50\% \& up"),
         ("$5 or $6", r"\$5 or \$6"),
         ("café", r"caf\'e"),
         ("cafe\u0301", r"caf\'e"),
@@ -86,6 +89,11 @@ def test_latex_keeps_a_labels_meaning(label, written, caplog):
 def test_what_latex_cannot_set_is_reported(caplog):
     assert markup.latex("中") == "{[}U+4E2D]" and "U+4E2D" in caplog.text
     assert markup.latex(r"$\foo$") == r"\$\textbackslash{}foo\$" and "set as text" in caplog.text
+
+
+@pytest.mark.parametrize("formula", [r"\input{x}", "a}{b", "x^2^3", "^^M", "a&b", "5%", r"a\\b"])
+def test_a_formula_that_could_do_harm_is_text(formula):
+    assert markup.latex(f"${formula}$").startswith(r"\$")
 
 
 def test_markdown_and_html_keep_labels_as_text():
