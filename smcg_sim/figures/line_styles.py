@@ -1,16 +1,16 @@
 """Chooses each algorithm's colour, line and marker from its type, never from its position."""
 
-import itertools
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from smcg_sim.core.settings import canonical
 
 LineStyle = dict[str, Any]  # keywords for Axes.plot
+Dashes = str | tuple[int, tuple[float, ...]]
 
 SOLID, DASHED, DASH_DOT, DOTTED = "-", (0, (5, 1.5)), (0, (4, 1.2, 1, 1.2)), (0, (2, 1.2))
-DASHES = [SOLID, DASHED, DASH_DOT, DOTTED]
+DASHES: list[Dashes] = [SOLID, DASHED, DASH_DOT, DOTTED]
 
 COLOURS = "#0072B2", "#D55E00"  # Okabe and Ito's blue and red, for curves that are not algorithms
 OPTIMUM: LineStyle = {"color": "black", "linewidth": 1.0, "linestyle": (0, (1, 1.2))}
@@ -18,9 +18,7 @@ GUIDE: LineStyle = {"color": "0.35", "linewidth": 0.7, "linestyle": (0, (4, 3)),
 FEW_MARKERS: LineStyle = {"markevery": 1}  # drawing thins the markers of a long curve that has it
 
 
-def line_style(
-    colour: str, line: str | tuple[int, tuple[float, ...]], marker: str, fill: str = "full"
-) -> LineStyle:
+def line_style(colour: str, line: Dashes, marker: str, fill: str = "full") -> LineStyle:
     face = "white" if fill == "open" else colour
     return {
         "color": colour,
@@ -69,12 +67,18 @@ BY_TYPE = {
 }
 # These are for plug-ins, and for the second and later algorithms of the same type.
 SPARE_COLOURS = [
-    *("#222222", "#EE3377", "#66A61E", "#7B3FE4"),
-    *("#00A5B5", "#A6761D", "#1F4E9E", "#B2182B"),
+    *("#222222", "#EE3377", "#66A61E", "#7B3FE4", "#00A5B5", "#A6761D"),
+    *("#1F4E9E", "#B2182B", "#1B7837", "#C51BC5", "#8DA0CB"),
 ]
 SPARE_MARKERS = [
     *(("p", "full"), ("x", "full"), ("o", "left"), ("*", "open"), ("+", "full"), ("s", "bottom")),
     *(("p", "open"), ("1", "full"), ("D", "right"), ("^", "left"), ("v", "right")),
+]
+# In each round of the markers, each has another colour and other dashes.
+SPARES = [
+    line_style(SPARE_COLOURS[k - round_], DASHES[(k + round_) % len(DASHES)], *marker)
+    for round_ in range(len(SPARE_COLOURS))
+    for k, marker in enumerate(SPARE_MARKERS)
 ]
 
 
@@ -91,38 +95,17 @@ def line_styles_of(algorithms: Sequence[Mapping[str, Any]]) -> list[LineStyle]:
         owners.setdefault(types[k], k)
     found: dict[int, LineStyle] = {}
     for name, k in sorted(owners.items()):
-        found[k] = BY_TYPE.get(name) or _spare(name, list(found.values()), strict=False)
-    for k in range(len(types)):
-        if k not in found:
-            found[k] = _spare(labels[k], list(found.values()), strict=True)
+        found[k] = BY_TYPE.get(name) or _spare(name, found.values())
+    for k, label in enumerate(labels):
+        found[k] = found.get(k) or _spare(label, found.values())
     return [dict(found[k]) for k in range(len(types))]
 
 
-def _spare(name: str, taken: list[LineStyle], strict: bool) -> LineStyle:
-    """Return a style for this name that differs from those taken when printed in grey.
-
-    If `strict`, its colour and its marker are both new, as long as any is left.
-    """
-    seed = zlib.crc32(name.encode())
-
-    def rotated(items: Sequence[Any], by: int) -> list[Any]:
-        return [*items[by % len(items) :], *items[: by % len(items)]]
-
-    def clashes(style: LineStyle) -> tuple[int, ...]:
-        alike = [other for other in taken if _marker(other) == _marker(style)]
-        in_grey = sum(other["linestyle"] == style["linestyle"] for other in alike)
-        in_colour = sum(other["color"] == style["color"] for other in taken)
-        as_point = sum(other["color"] == style["color"] for other in alike)
-        return (in_grey, len(alike), in_colour) if strict else (in_grey, as_point)
-
-    choices = itertools.product(
-        rotated(SPARE_COLOURS, seed), rotated(DASHES, seed >> 8), rotated(SPARE_MARKERS, seed >> 16)
-    )
-    return min((line_style(colour, line, *marker) for colour, line, marker in choices), key=clashes)
-
-
-def _marker(style: LineStyle) -> tuple[str, str, bool]:
-    return style["marker"], style["fillstyle"], style["markerfacecolor"] == "white"
+def _spare(name: str, taken: Collection[LineStyle]) -> LineStyle:
+    """Return the first free style, from a place in the first round that the name decides."""
+    start = zlib.crc32(name.encode()) % len(SPARE_MARKERS)
+    choices = SPARES[start : len(SPARE_MARKERS)] + SPARES
+    return next((style for style in choices if style not in taken), choices[0])
 
 
 def restyled(default: LineStyle, style: Mapping[str, Any]) -> LineStyle:

@@ -84,6 +84,16 @@ def test_every_built_in_type_has_a_look_and_others_get_one_by_name():
     assert line_styles_of([*several, {"type": "mine"}])[-1] == line_styles_of([{"type": "mine"}])[0]
 
 
+@pytest.mark.parametrize(("count", "keys"), [(11, ()), (44, ("linestyle",)), (121, ("color",))])
+def test_many_algorithms_of_one_type_stay_apart(count, keys):
+    found = line_styles_of([{"type": "mine", "label": f"mine {n}"} for n in range(count)])
+    looks = {
+        (each["marker"], each["markerfacecolor"] == "white", *(each[key] for key in keys))
+        for each in found
+    }
+    assert len(looks) == count
+
+
 def test_labels_may_hold_mathematics_and_a_stray_dollar_stays(nine):
     texts = {"sg": r"$\lambda_1 \le 1$ for $5", "ap": "$5 or $6", "rls": r"_x $\nonsense$"}
     restyle = {label: {"label": text} for label, text in texts.items()}
