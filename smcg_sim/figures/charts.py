@@ -87,7 +87,8 @@ class Chart:
         for curve in series:
             parts = {"": curve.y} if shared else {"_x": curve.x, "": curve.y}
             parts |= dict(zip(("_low", "_high"), curve.band or (), strict=False))
-            name, number = csv_name(curve.name), 1
+            name = csv_name(curve.name)
+            number = 1
             while any(name + suffix in columns for suffix in parts):
                 number += 1
                 name = f"{csv_name(curve.name)}_{number}"
@@ -104,7 +105,8 @@ def draw_series(axes: Axes, series: Series) -> Line2D:
     (line,) = axes.plot(series.x, series.y, **series.style)
     if series.band is not None:
         # An interval that reaches a power of 0 has no lower end in dB.
-        low, high = np.maximum(series.band[0], series.y - 200), series.band[1]
+        low, high = series.band
+        low = np.maximum(low, series.y - 200)
         limits = axes.dataLim.frozen()
         if len(series.x) > 1:
             axes.fill_between(series.x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)

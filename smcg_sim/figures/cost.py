@@ -38,7 +38,8 @@ class CostPoint(NamedTuple):
 
 def frontier(points: Sequence[CostPoint], higher_is_better: bool = True) -> list[CostPoint]:
     """Return the points that no other beats at the same or a lower cost, the cheapest first."""
-    sign, best = 1 if higher_is_better else -1, list[CostPoint]()
+    sign = 1 if higher_is_better else -1
+    best: list[CostPoint] = []
     known = (point for point in points if point.cost > 0)
     for point in sorted(known, key=lambda point: (point.cost, -sign * point.quality)):
         if not best or sign * point.quality > sign * best[-1].quality:
@@ -67,8 +68,8 @@ def cost_chart(
         )
         for label, cost, quality, style, interval in points
     ]
-    x, y, best = Axis(xlabel, scale="log"), Axis(ylabel), frontier(points, higher_is_better)
-    return CostChart(series, x, y, best=best, links=links)
+    best = frontier(points, higher_is_better)
+    return CostChart(series, Axis(xlabel, scale="log"), Axis(ylabel), best=best, links=links)
 
 
 @dataclass
@@ -99,12 +100,12 @@ class CostChart(Chart):
     def annotate(self, axes: Axes, legend: str) -> None:
         from adjustText import adjust_text  # it is slow to import
 
+        if legend not in ("auto", "none"):
+            return
         points = named = self._placed()[0]
         if self._is_crowded(axes):
             best = {point.label for point in self.best} if legend == "auto" else set()
             named = [point for point in points if point.name in best]
-        if legend not in ("auto", "none"):
-            return
         texts = [
             axes.text(*xy, mathtext(point.name, 24), fontsize=8, ha="center", in_layout=False)
             for point in named
@@ -137,14 +138,15 @@ class CostChart(Chart):
 
     def _placed(self) -> tuple[list[Series], tuple[float, float, float]]:
         """Return the points as they are drawn, and x at the start, the strip's edge and the end."""
-        x, y = (np.array([getattr(point, axis)[0] for point in self.series]) for axis in "xy")
-        known, unknown = x[x > 0], np.flatnonzero(~(x > 0))
+        x = np.array([point.x[0] for point in self.series], float)
+        y = np.array([point.y[0] for point in self.series])
+        known = x[x > 0]
+        unknown = np.flatnonzero(~(x > 0))
         low, high = min(known, default=1), max(known, default=1)
         step = max(high / low, 10) ** 0.1
         edge = high * step * 1.2
         # In three columns, so that points of equal quality do not hide each other.
         columns = np.arange(len(unknown)) % 3
-        x = x.astype(float)
         x[unknown[np.argsort(y[unknown], kind="stable")]] = edge * step ** (0.5 + 0.4 * columns)
         placed = [point._replace(x=x[[n]]) for n, point in enumerate(self.series)]
         start = edge if unknown.size and not known.size else low / step / 1.2

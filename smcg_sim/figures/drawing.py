@@ -1,7 +1,9 @@
 """Draws charts as a figure, with the user's size, scales, titles and legend, and writes it."""
 
 import io
+import math
 import os
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +14,7 @@ import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont, get_font, get_font_names
+from matplotlib.font_manager import get_font_names
 from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
@@ -28,9 +30,13 @@ Output = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None  # the
 RcParams = dict[Any, Any]  # matplotlib's settings, whose key type differs between its versions
 
 FORMATS = (".png", ".pdf", ".svg", ".csv")
-MM_PER_INCH, PANEL_INCHES, MAX_STYLE_BYTES = 25.4, 7.2, 10**6
+MM_PER_INCH = 25.4
+MAX_STYLE_BYTES = 10**6
+PANEL_INCHES = 7.2
 WIDE_PANEL_INCHES = 5.5  # a narrower panel has no room for a legend beside it
-MAX_MARKED_POINTS, MARKERS_PER_CURVE, MAX_LEGEND_ROWS = 20, 5, 18
+MAX_MARKED_POINTS = 20
+MARKERS_PER_CURVE = 5
+MAX_LEGEND_ROWS = 18
 
 FIGURE_LEGENDS: dict[str, dict[str, Any]] = {
     "right": {"loc": "outside right center"},
@@ -103,9 +109,10 @@ class StyledFigure(Figure):
 
 def paths_of(output: Output) -> list[Path]:
     """Return the files to write, after checking their formats and that they can be written."""
-    given = output if isinstance(output, list | tuple) else [] if output is None else [output]
+    if output is None:
+        return []
     paths = []
-    for name in given:
+    for name in output if isinstance(output, list | tuple) else [output]:
         if not isinstance(name, str | os.PathLike):
             raise InputError(
                 f"`output` must be a file's path or a list of them, not a {type(name).__name__}"
@@ -146,7 +153,7 @@ def render(
 def _new_figure(
     charts: Sequence[Chart], layout: Layout, style: RcParams, columns: int, panel_height: float
 ) -> Figure:
-    rows = -(-len(charts) // columns)
+    rows = math.ceil(len(charts) / columns)
     width = layout.width / MM_PER_INCH if layout.width else PANEL_INCHES * columns
     if width / columns < WIDE_PANEL_INCHES:
         panel_height = min(panel_height, 0.7 * width / columns * max(1, panel_height / 3.8))
@@ -156,7 +163,7 @@ def _new_figure(
     # matplotlib repeats its warnings at each drawing. `_check_text` reports their causes once.
     with (
         matplotlib.rc_context(settings),
-        warnings.catch_warnings(action="ignore", category=UserWarning),
+        warnings.catch_warnings(record=True, action="always", category=UserWarning) as warned,
     ):
         figure = StyledFigure(figsize=(width, panel_height * rows), layout="constrained")
         figure.settings = settings
@@ -179,7 +186,7 @@ def _new_figure(
         figure.draw_without_rendering()  # ticks are made late, and must be made with our settings
         for axes, chart in zip(panels, charts, strict=True):
             chart.annotate(axes, layout.legend)
-        _check_text(figure)
+        _check_text(figure, warned)
     return figure
 
 
@@ -205,8 +212,9 @@ def _draw_into(ax: Axes, charts: Sequence[Chart], layout: Layout, style: RcParam
 
 def panel_inches(axes: Axes) -> float:
     """Return the width of the figure's column that holds the axes."""
-    spec, figure = axes.get_subplotspec(), axes.figure
-    return float(figure.bbox.width / figure.dpi / (spec.get_gridspec().ncols if spec else 1))
+    spec = axes.get_subplotspec()
+    columns = spec.get_gridspec().ncols if spec else 1
+    return float(axes.figure.bbox.width / axes.figure.dpi / columns)
 
 
 def _draw(axes: Axes, chart: Chart, layout: Layout) -> list[LegendEntry]:
@@ -214,8 +222,10 @@ def _draw(axes: Axes, chart: Chart, layout: Layout) -> list[LegendEntry]:
     entries = chart.draw(axes, layout.legend)
     _scale(axes, "x", layout.logx, layout.xlim)
     _scale(axes, "y", layout.logy, layout.ylim)
-    width, height = panel_inches(axes) - 0.6, axes.bbox.height / axes.figure.dpi
-    if title := chart.title if layout.title is None else layout.title:
+    width = panel_inches(axes) - 0.6
+    height = axes.bbox.height / axes.figure.dpi
+    title = chart.title if layout.title is None else layout.title
+    if title:
         _set_text(axes.title, title, width)
     _set_text(axes.xaxis.label, chart.x.label if layout.xlabel is None else layout.xlabel, width)
     ylabel = chart.y.label if layout.ylabel is None else layout.ylabel
@@ -239,7 +249,8 @@ def _scale(axes: Axes, name: Literal["x", "y"], log: bool | None, limits: Limits
                 f"{axis.get_label_text()} is not positive, so it cannot have a logarithmic axis; "
                 f"leave out `log{name}`"
             )
-    if log is not None and axis.get_scale() != (wanted := "log" if log else "linear"):
+    wanted = "log" if log else "linear"
+    if log is not None and axis.get_scale() != wanted:
         getattr(axes, f"set_{name}scale")(wanted)
         axes.autoscale(axis=name)
     if limits != (None, None):
@@ -305,7 +316,7 @@ def _add_legend(
     if not entries:
         return 0
     if place == "right" or (place == "auto" and width >= WIDE_PANEL_INCHES):
-        ncols = -(-len(artists) // MAX_LEGEND_ROWS)
+        ncols = math.ceil(len(artists) / MAX_LEGEND_ROWS)
         box, wide, high = legend(5.6, ncols=ncols, alignment="left", **outside["right"])
         if place == "right" or wide <= 0.4 * width:
             return max(0, high + 0.3 - parent.bbox.height / parent.figure.dpi)
@@ -328,23 +339,16 @@ def _add_legend(
     return 0
 
 
-def _check_text(figure: Figure) -> None:
+def _check_text(figure: Figure, warned: list[warnings.WarningMessage]) -> None:
     """Warn of letters that no font has, and of text that does not fit in the figure."""
-    lacking = set[str]()
-    for text in figure.findobj(Text):
-        letters, font = set(text.get_text()) - {"\n"}, text.get_fontproperties().copy()
-        for family in text.get_fontfamily():
-            if letters:
-                font.set_family(family)
-                face = get_font(findfont(font))
-                letters = {letter for letter in letters if not face.get_char_index(ord(letter))}
-        lacking |= letters
-    if lacking:
+    codes = re.findall(r"Glyph (\d+)", " ".join(str(warning.message) for warning in warned))
+    if codes:
         log.warning(
             "The font lacks %s. Name a font that has it with `style`, or write an SVG.",
-            ", ".join(f"{letter} (U+{ord(letter):04X})" for letter in sorted(lacking)),
+            ", ".join(f"{chr(code)} (U+{code:04X})" for code in sorted(set(map(int, codes)))),
         )
-    used, page = figure.get_tightbbox(), figure.bbox_inches.padded(0.02)
+    used = figure.get_tightbbox()
+    page = figure.bbox_inches.padded(0.02)
     covered = any(
         box.get_window_extent().overlaps(axes.bbox)
         for box in figure.legends

@@ -1,6 +1,6 @@
 """Colour maps of levels against frequency."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -8,7 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from smcg_sim.core.numeric import Real
-from smcg_sim.figures.charts import Axis, Chart, LegendEntry, csv_name, csv_numbers
+from smcg_sim.figures.charts import Axis, Chart, Guide, LegendEntry, csv_name, csv_numbers
+
+UNITS_HZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6}
 
 
 class Levels(NamedTuple):
@@ -29,10 +31,12 @@ class Heatmap(Chart):
     unit_hz: float = field(kw_only=True)
 
     def draw(self, axes: Axes, legend: str) -> list[LegendEntry]:
-        (levels,), (low, high) = self.series, self.colours.limits
+        (levels,) = self.series
+        low, high = self.colours.limits
         Chart([], self.x, self.y, self.guides).draw(axes, legend)
         axes.grid(False)
-        y, values = levels.frequency_hz / self.unit_hz, levels.level_db.clip(low)
+        y = levels.frequency_hz / self.unit_hz
+        values = levels.level_db.clip(low)
         mesh = axes.pcolormesh(levels.x, y, values, vmin=low, vmax=high, rasterized=True)
         axes.figure.colorbar(mesh, ax=axes, label=self.colours.label, pad=0.02)
         return []
@@ -42,12 +46,15 @@ class Heatmap(Chart):
         """Yield a row for each point of each map."""
         yield ["panel", "x", "frequency_hz", "level_db"]
         for name, x, frequency_hz, level_db in series:
-            label, points = csv_name(name), np.stack([*np.meshgrid(x, frequency_hz), level_db], -1)
+            label = csv_name(name)
+            points = np.stack([*np.meshgrid(x, frequency_hz), level_db], -1)
             yield from ([label, *csv_numbers(point)] for point in points.reshape(-1, 3))
 
 
-def heatmap(title: str, levels: Levels, x: Axis, colours: Axis, **more: Any) -> Heatmap:
+def heatmap(
+    title: str, levels: Levels, x: Axis, colours: Axis, guides: Sequence[Guide] = ()
+) -> Heatmap:
     top = abs(levels.frequency_hz).max()
-    unit, name = (1e6, "MHz") if top >= 1e6 else (1e3, "kHz") if top >= 2e3 else (1.0, "Hz")
-    y = Axis(f"Frequency ({name})")
-    return Heatmap([levels], x, y, title=title, colours=colours, unit_hz=unit, **more)
+    unit = "MHz" if top >= 1e6 else "kHz" if top >= 2e3 else "Hz"
+    y = Axis(f"Frequency ({unit})")
+    return Heatmap([levels], x, y, guides, title, colours=colours, unit_hz=UNITS_HZ[unit])

@@ -70,11 +70,11 @@ Limits = Annotated[
 ]
 
 
-class Options(Settings):
+class Keywords(Settings):
     """The keyword arguments of a function, validated in the same way as a scenario."""
 
     @classmethod
-    def of(cls, **options: Any) -> Self:
+    def of(cls, **options: object) -> Self:
         """Return the validated options. One that is None keeps its default."""
         given = {key: value for key, value in options.items() if value is not None}
         if isinstance(given.get("legend"), bool):
@@ -84,7 +84,7 @@ class Options(Settings):
         return validate(cls, Document(given, ""), {})
 
 
-class Selection(Options):
+class Selection(Keywords):
     """What is shown."""
 
     at: Annotated[dict[str, float], BeforeValidator(_point)] = option(
@@ -108,7 +108,7 @@ class Selection(Options):
         return {label: style.given() for label, style in self.restyle.items()}
 
 
-class Layout(Options):
+class Layout(Keywords):
     """The figure's layout."""
 
     width: float | None = option(

@@ -64,7 +64,8 @@ def curves_of(
 ) -> Curves:
     labels = [settings["label"] for settings in algorithms]
     indices_of(labels, list(options.restyle))  # refuses an unknown label
-    defaults, curves = line_styles_of(algorithms), {}
+    defaults = line_styles_of(algorithms)
+    curves = {}
     for k in indices_of(labels, options.only):
         style = style_of(styles, labels[k]) | options.styles().get(labels[k], {})
         curves[k] = style.get("label", labels[k]), restyled(defaults[k], style) | FEW_MARKERS

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator
 
 from smcg_sim.core.settings import Settings
 
-Line = Literal["solid", "dashed", "dashdot", "dotted", "none", "-", "--", "-.", ":"]
+DashName = Literal["solid", "dashed", "dashdot", "dotted", "none", "-", "--", "-.", ":"]
 MARKERS = (*"os^v<>DdPXph*x+.", "none")
 
 
@@ -16,7 +16,7 @@ class Style(Settings):
         None, min_length=1, max_length=100, description="the name in figures and tables"
     )
     color: str | None = Field(None, description='a name such as navy, or "#0072B2" in quotes')
-    linestyle: Line | None = Field(None, description="the dashes")
+    linestyle: DashName | None = Field(None, description="the dashes")
     linewidth: float | None = Field(None, gt=0, le=10, description="in points")
     marker: str | None = Field(None, description=f"as in matplotlib: {' '.join(MARKERS)}")
     hollow: bool | None = Field(None, description="whether the marker is white inside")

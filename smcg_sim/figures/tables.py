@@ -15,7 +15,6 @@ from smcg_sim.figures.markup import latex, markdown
 
 Row = dict[str, Any]
 
-FORMS = ("table", "csv", "json", "latex", "markdown", "html")
 CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")  # a label from a file's name may have one
 
 
@@ -35,9 +34,9 @@ class Table(NamedTuple):
 
     def render(self, form: str = "table") -> str:
         """Return the table as table (aligned text), csv, json, latex, markdown or html."""
-        if form not in FORMS:
-            raise InputError(f"there is no format {form}; {suggest(form, FORMS)}")
-        return (_text, _csv, _json, _latex, _markdown, _html)[FORMS.index(form)](self)
+        if str(form) not in WRITERS:
+            raise InputError(f"there is no format {form}; {suggest(form, WRITERS)}")
+        return WRITERS[form](self)
 
     def cells(self, escape: Callable[[str], str] = str, mark: str = "{}") -> list[list[str]]:
         """Return the headings and each row's cells, escaped, with the best ones in `mark`."""
@@ -88,7 +87,7 @@ def _text(table: Table) -> str:
 
 
 def _csv(table: Table) -> str:
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         if isinstance(value, list):
             return " ".join("never" if item is None else str(item) for item in value)
         if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
@@ -102,7 +101,7 @@ def _csv(table: Table) -> str:
 
 
 def _json(table: Table) -> str:
-    def cell(value: Any) -> Any:
+    def cell(value: object) -> object:
         return None if isinstance(value, float) and not math.isfinite(value) else value
 
     return json.dumps(
@@ -115,19 +114,10 @@ def _latex(table: Table) -> str:
     def escape(cell: str) -> str:
         return latex(re.sub(r"(?:^|(?<= ))-(?=\d|inf)", "−", cell) if _is_number(cell) else cell)
 
-    lines = [" & ".join(line) + r" \\" for line in table.cells(escape, r"\textbf{{{}}}")]
+    headings, *rows = (" & ".join(line) + r" \\" for line in table.cells(escape, r"\textbf{{{}}}"))
     alignment = "".join("l" if column.left else "r" for column in table.columns)
-    return "\n".join(
-        [
-            rf"\begin{{tabular}}{{{alignment}}}",
-            r"\hline",
-            lines[0],
-            r"\hline",
-            *lines[1:],
-            r"\hline",
-            r"\end{tabular}",
-        ]
-    )
+    body = "\n".join([r"\hline", headings, r"\hline", *rows, r"\hline"])
+    return f"\\begin{{tabular}}{{{alignment}}}\n{body}\n\\end{{tabular}}"
 
 
 def _is_number(cell: str) -> bool:
@@ -153,5 +143,13 @@ def _html(table: Table) -> str:
     return f"<table>\n<thead>{line('th', headings)}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
+WRITERS = {
+    "table": _text,
+    "csv": _csv,
+    "json": _json,
+    "latex": _latex,
+    "markdown": _markdown,
+    "html": _html,
+}
 ALGORITHM = text_column("algorithm", "algorithm")
 UPDATES = number_column("updates", "update_rate", ".1%")
