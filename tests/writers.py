@@ -29,6 +29,18 @@ def hdf5(name, start=b"", **variables):
         file.write(start)
 
 
+def virtual():
+    """A virtual dataset, whose two sources are folder/0.h5 and folder/1.h5."""
+    Path("folder").mkdir()
+    layout = h5py.VirtualLayout((300, 4), complex)
+    for k in range(2):
+        hdf5(f"folder/{k}.h5", x=X[150 * k : 150 * k + 150])
+        layout[150 * k : 150 * k + 150] = h5py.VirtualSource(f"{k}.h5", "x", (150, 4))
+    with h5py.File("folder/x.h5", "w") as file:
+        file.create_virtual_dataset("x", layout)
+    return ["folder/x.h5"]
+
+
 def column_major(values):
     return np.ascontiguousarray(values.T).view([("real", float), ("imag", float)])
 

@@ -16,7 +16,19 @@ import pytest
 import soundfile
 from numpy.testing import assert_array_equal
 from scipy.io import savemat, wavfile
-from writers import PAIRS, PARTS, X, collection, column_major, hdf5, read, sigmf_files, tar, wav
+from writers import (
+    PAIRS,
+    PARTS,
+    X,
+    collection,
+    column_major,
+    hdf5,
+    read,
+    sigmf_files,
+    tar,
+    virtual,
+    wav,
+)
 
 from smcg_sim import InputError, RunError, scan
 from smcg_sim.recordings import limits
@@ -116,17 +128,11 @@ def test_netcdf_samples_that_were_never_written_are_refused():
 
 
 def test_a_virtual_dataset_needs_all_its_sources():
-    Path("folder").mkdir()
-    layout = h5py.VirtualLayout((300, 4), complex)
-    for k in range(2):
-        hdf5(f"folder/{k}.h5", x=X[150 * k : 150 * k + 150])
-        layout[150 * k : 150 * k + 150] = h5py.VirtualSource(f"{k}.h5", "x", (150, 4))
-    with h5py.File("folder/all.h5", "w") as file:
-        file.create_virtual_dataset("x", layout)
-    assert_array_equal(read("folder/all.h5"), X)
+    (name,) = virtual()
+    assert_array_equal(read(name), X)
     Path("folder/1.h5").unlink()
     with pytest.raises(InputError, match=r"source x in 1\.h5 is missing"):
-        read("folder/all.h5")
+        read(name)
 
 
 def test_a_missing_filter_is_named():

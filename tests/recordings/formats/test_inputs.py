@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from scipy.io import savemat
-from writers import PARTS, X, collection, hdf5, sigmf_files, tar
+from writers import PARTS, X, collection, hdf5, sigmf_files, tar, virtual
 
 from smcg_sim.core.reads import watched
 from smcg_sim.recordings.formats.reader import open_recording
@@ -39,17 +39,6 @@ def linked_twice():
     hdf5("folder/target.h5", x=X)
     hdf5("folder/between.h5", x=h5py.ExternalLink("target.h5", "/x"))
     hdf5("folder/x.h5", x=h5py.ExternalLink("between.h5", "/x"))
-    return ["folder/x.h5"]
-
-
-def virtual():
-    Path("folder").mkdir()
-    layout = h5py.VirtualLayout((300, 4), complex)
-    for k in range(2):
-        hdf5(f"folder/{k}.h5", x=X[150 * k : 150 * k + 150])
-        layout[150 * k : 150 * k + 150] = h5py.VirtualSource(f"{k}.h5", "x", (150, 4))
-    with h5py.File("folder/x.h5", "w") as file:
-        file.create_virtual_dataset("x", layout)
     return ["folder/x.h5"]
 
 
