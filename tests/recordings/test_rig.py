@@ -42,7 +42,7 @@ def test_a_much_shorter_channel_needs_a_stretch():
     for name, values in channels.items():
         np.save(name, values)
     for names in ["x.npz"], [f"{name}.npy" for name in channels]:
-        with pytest.raises(InputError, match=r"from 100 to 300 snapshots.*--snapshots :100"):
+        with pytest.raises(InputError, match=r'from 100 to 300 snapshots.*`snapshots=":100"`'):
             read(*names)
         assert_array_equal(read(*names, snapshots=":100"), X[:100])
 
@@ -65,14 +65,14 @@ def test_two_axes_of_channels():
     wide = np.c_[X, 2 * X[:, :2]]
     grid = "{type: rectangular, rows: 2, columns: 3}"
     np.save("x.npy", wide.T.reshape(2, 3, 300))
-    with pytest.raises(InputError, match="--axes channels,channels,snapshots"):
+    with pytest.raises(InputError, match='`axes="channels,channels,snapshots"`'):
         read("x.npy", array=grid)
     assert_array_equal(read("x.npy", array=grid, axes="channels,channels,snapshots"), wide)
     np.save("x.npy", wide.reshape(30, 10, 2, 3).transpose(2, 0, 3, 1))
     assert_array_equal(read("x.npy", axes="channels,pool,channels,snapshots"), wide)
     np.save("x.npy", wide.reshape(300, 2, 3).transpose(0, 2, 1))
     options = {"array": grid, "axes": "snapshots,channels,channels"}
-    with pytest.raises(InputError, match="--use-channels 0,2,4,1,3,5"):
+    with pytest.raises(InputError, match=r"`use_channels=\[0, 2, 4, 1, 3, 5\]`"):
         read("x.npy", **options)
     assert_array_equal(read("x.npy", use_channels="0,2,4,1,3,5", **options), wide)
 
@@ -80,7 +80,7 @@ def test_two_axes_of_channels():
 def test_files_of_several_channels_might_follow_each_other():
     np.save("a.npy", X[:, :2])
     np.save("b.npy", X[:, 2:])
-    with pytest.raises(InputError, match="--channels 4"):
+    with pytest.raises(InputError, match="`channels=4`"):
         read("a.npy", "b.npy")
     assert_array_equal(read("a.npy", "b.npy", channels=4), X)
 
@@ -112,7 +112,7 @@ def test_a_single_snapshot():
     np.save("x.npy", X[:1])
     assert_array_equal(read("x.npy", layout="channels-last"), X[:1])
     assert_array_equal(read("x.npy", array="{elements: 4}"), X[:1])
-    with pytest.raises(InputError, match="one snapshot, give --layout"):
+    with pytest.raises(InputError, match="one snapshot, give `layout="):
         read("x.npy")
 
 
@@ -126,8 +126,8 @@ def test_channels_are_named_by_their_numbers_in_the_file():
 @pytest.mark.parametrize(
     ("options", "advice"),
     [
-        ({}, "--axes snapshots,channels,0 for one slice"),
-        ({"axes": "snapshots,channels"}, "3 axes, and --axes names 2"),
+        ({}, '`axes="snapshots,channels,0"` for one slice'),
+        ({"axes": "snapshots,channels"}, "3 axes, and `axes` names 2"),
         ({"axes": "pool,pool,0"}, "at least one axis as channels"),
         ({"axes": "pool,channels,10"}, "past the end of an axis of 10"),
         ({"channels": 4, "use_channels": "0,4"}, "no channel 4"),
@@ -142,7 +142,7 @@ def test_channels_are_named_by_their_numbers_in_the_file():
         ({"band_hz": "3400:300"}, "LOW:HIGH"),
         ({"band_hz": "300-3400"}, "LOW:HIGH"),
         ({"sample_rate_hz": 0}, "at least"),
-        ({"header_bytes": 8}, "leave out --dtype, --header-bytes"),
+        ({"header_bytes": 8}, "leave out `dtype`, `header_bytes`"),
         ({"header_bytes": 2**31}, "at most"),
         ({"frame_snapshots": 0}, "at least 1"),
         ({"signed_bits": 33}, "at most 32"),

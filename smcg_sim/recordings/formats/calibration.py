@@ -23,10 +23,11 @@ def gains(name: str, capture: Moments, expected: Complex, channels: list[int]) -
         )
     response, snr = _response(name, capture)
     if (is_dead := (snr <= WEAKEST_CHANNEL * np.median(snr)) | (expected == 0)).any():
-        listed = ",".join(map(str, np.compress(is_dead, channels)))
+        listed = ", ".join(map(str, np.compress(is_dead, channels)))
         raise InputError(
             f"{name}: the source is missing from channel {listed} (counted from 0), so the "
-            f"channel cannot be calibrated; repair the channel, or give --drop-channels {listed}"
+            f"channel cannot be calibrated; repair the channel, or give "
+            f"`drop_channels=[{listed}]`"
         )
     factors = expected / response
     return factors / (np.median(abs(factors)) * np.exp(1j * np.angle(factors[0])))
