@@ -8,8 +8,9 @@ from typing import Any
 import smcg_sim
 import smcg_sim.bench
 import smcg_sim.plugin
+from smcg_sim.recordings.applied import Applied
 from smcg_sim.recordings.beamformer import Beamformed
-from smcg_sim.recordings.public import Applied, Scan
+from smcg_sim.recordings.scan import Scan
 from smcg_sim.simulation.results.replayed import Replay
 from smcg_sim.simulation.study.export import TrainingSet
 

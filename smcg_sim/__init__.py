@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from smcg_sim.core.errors import InputError, RunError
     from smcg_sim.plugin import register
+    from smcg_sim.recordings.apply import apply
     from smcg_sim.recordings.beamformer import Beamformer, beamform
-    from smcg_sim.recordings.public import apply, scan
+    from smcg_sim.recordings.scan import scan
     from smcg_sim.simulation.bench.tuning import tune
     from smcg_sim.simulation.reports.curves import plot
     from smcg_sim.simulation.results.file import load
@@ -49,7 +50,7 @@ _HOMES = {
     "Result": "simulation.results.result",
     "RunError": "core.errors",
     "Scenario": "simulation.study.scenario",
-    "apply": "recordings.public",
+    "apply": "recordings.apply",
     "beamform": "recordings.beamformer",
     "export": "simulation.study.export",
     "load": "simulation.results.file",
@@ -58,7 +59,7 @@ _HOMES = {
     "register": "plugin",
     "replay": "simulation.study.replay",
     "run": "simulation.study.runner",
-    "scan": "recordings.public",
+    "scan": "recordings.scan",
     "tune": "simulation.bench.tuning",
 }
 

@@ -221,9 +221,9 @@ def apply(
     Several files are the channels of one recording.
     """
     from smcg_sim.core.documents import parse_value
+    from smcg_sim.recordings.applied import applied_table
     from smcg_sim.recordings.apply import apply as apply_to_file
     from smcg_sim.recordings.sound import SUFFIXES
-    from smcg_sim.recordings.tables import applied_table
 
     if not outputs:
         outputs = (Path("results", f"{recordings[0].stem}_beamformed.h5"),)
@@ -264,8 +264,8 @@ def scan(recordings: tuple[Path, ...], output: Path | None, form: str, **given: 
     """Find a recording's sources, and each channel's level and DC offset."""
     from smcg_sim.core.files import check_writable
     from smcg_sim.figures.drawing import paths_of
-    from smcg_sim.recordings.public import scan as scan_files
-    from smcg_sim.recordings.tables import scan_tables
+    from smcg_sim.recordings.scan import scan as scan_files
+    from smcg_sim.recordings.scan import scan_tables
 
     output = output or Path("results", f"{recordings[0].stem}_scan.png")
     paths_of(output)  # refuses a bad name before the scan

@@ -32,12 +32,11 @@ def _plot_options() -> list[type["Settings"]]:
 def show(result: Path, form: str, **given: Any) -> None:
     """Print the summary of a result."""
     from smcg_sim.recordings import applied
-    from smcg_sim.recordings.tables import applied_table
     from smcg_sim.simulation.reports.summaries import table
     from smcg_sim.simulation.results import file
 
     if applied.is_applied(result) and not any(given.values()):
-        options.echo(applied_table(applied.load(result)), form)
+        options.echo(applied.applied_table(applied.load(result)), form)
     else:
         options.echo(table(file.load(result), **given), form)
 

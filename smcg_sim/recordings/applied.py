@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, BinaryIO, Self
+from typing import TYPE_CHECKING, Any, BinaryIO, Self
 
 import h5py
 import numpy as np
@@ -19,7 +19,13 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import DeferringFile
 from smcg_sim.core.numeric import Complex, Mask, Real, decibels
+from smcg_sim.figures.tables import ALGORITHM, UPDATES, Column, Table, number_column
 from smcg_sim.recordings import sound
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from smcg_sim.figures.drawing import Output
 
 TRACE = "algorithm", "snapshot"
 WINDOWS = 256  # power is also kept as at most this many means, so a plot need not read the output
@@ -50,7 +56,7 @@ def streams_of(settings: dict[str, Any]) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False)
-class AppliedData:
+class Applied:
     """The output of `apply`. The arrays over the snapshots are read when they are first used."""
 
     settings: dict[str, Any]
@@ -135,6 +141,28 @@ class AppliedData:
                 self.algorithm, self.power @ shares, self.updates, self.failed_at, strict=True
             )
         ]
+
+    def plot(self, output: "Output" = (), **options: Any) -> "Figure":
+        """Draw the output power, the beampatterns and the Capon spectrum.
+
+        If wideband, draw the spectrograms before and after, and the beampatterns against frequency.
+        """
+        from smcg_sim.recordings.plots import plot_applied
+
+        return plot_applied(self, output, **options)
+
+
+def applied_table(applied: Applied) -> Table:
+    columns = [
+        ALGORITHM,
+        number_column("output power", "output_power", ".6g"),
+        number_column("delay and sum", "das_power", ".6g"),
+        number_column("against it (dB)", "against_das_db", "+.2f"),
+        UPDATES,
+    ]
+    if applied.failed_at.any():
+        columns.append(Column("diverged at", lambda row: str(row["failed_at"] or "-")))
+    return Table(columns, applied.summary())
 
 
 class Writer:
@@ -249,7 +277,7 @@ def is_applied(path: Path) -> bool:
         return "settings" in file and "scenario" not in file
 
 
-def load(path: str | os.PathLike[str]) -> AppliedData:
+def load(path: str | os.PathLike[str]) -> Applied:
     """Read a file that `apply` wrote, without its arrays over the snapshots."""
     path = Path(path)
     with hdf5.opening(path) as file:
@@ -279,6 +307,4 @@ def load(path: str | os.PathLike[str]) -> AppliedData:
         for name, shape in shapes.items():
             real, imag = (hdf5.array(file, name + part, shape) for part in ("_real", "_imag"))
             arrays[name] = real + 1j * imag
-        return AppliedData(
-            settings, path=path.absolute(), _written=path.stat().st_mtime_ns, **arrays
-        )
+        return Applied(settings, path=path.absolute(), _written=path.stat().st_mtime_ns, **arrays)

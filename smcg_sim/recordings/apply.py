@@ -18,7 +18,7 @@ from smcg_sim.core.numeric import Mask
 from smcg_sim.core.plugins import plugins_among
 from smcg_sim.core.reads import watched
 from smcg_sim.engine.compiler.kernel import compile_notice
-from smcg_sim.recordings.applied import AppliedData
+from smcg_sim.recordings.applied import Applied
 from smcg_sim.recordings.audio.across_bins import AcrossBins
 from smcg_sim.recordings.audio.masked import Masked, covariances, learned_steering
 from smcg_sim.recordings.band import Band, band_of
@@ -47,7 +47,7 @@ def apply(
     overrides: Mapping[str, Any] | None = None,
     force: bool = False,
     **options: Any,
-) -> AppliedData:
+) -> Applied:
     """Run algorithms on a recording, as `smcg-sim apply` does.
 
     recording: a file, a list of files with a channel each, or snapshots of shape (N, m).
@@ -139,7 +139,7 @@ def _training_part(
 
 def _adapting(
     front: FrontEnd, recording: Recording, training: Recording | None, files: Files
-) -> AppliedData:
+) -> Applied:
     """Adapt on the recording, or else use the weights that `training` ends with."""
     job, algorithms = front.job, [*front.job.algorithms, Das()]
     if job.learn_steering and not (isinstance(front, Subbands) and front.look.geometry):
@@ -194,7 +194,7 @@ def _with_saved(
     look: LookDirection | None,
     band: Band | None,
     files: Files,
-) -> AppliedData:
+) -> Applied:
     """Apply fixed weights from a file."""
     look = saved.look or look
     surveyed = _surveyed(recording, look)
@@ -217,7 +217,7 @@ def _with_saved(
 
 def _written(
     chain: Chain, surveyed: Survey, settings: dict[str, Any], plugins: list[Any], files: Files
-) -> AppliedData:
+) -> Applied:
     """Run the chain over the recording, and write its outputs with all the settings."""
     recording, band = surveyed.recording, chain.front.band
     rig = band.rig if band else recording.rig

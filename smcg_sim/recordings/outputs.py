@@ -13,7 +13,7 @@ import numpy as np
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import as_path, exclusive, replacing
 from smcg_sim.recordings import applied, sound
-from smcg_sim.recordings.applied import AppliedData
+from smcg_sim.recordings.applied import Applied
 from smcg_sim.recordings.chain import Chain
 from smcg_sim.recordings.formats.audio import FULL_SCALE
 from smcg_sim.recordings.front_ends import Wideband
@@ -58,7 +58,7 @@ def write(
     surveyed: Survey,
     documents: tuple[dict[str, Any], list[Any]],
     files: Files,
-) -> AppliedData:
+) -> Applied:
     """Run the chain, whose last algorithm is delay and sum, and write its outputs.
 
     documents: the settings, and the records of the plug-ins.

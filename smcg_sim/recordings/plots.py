@@ -1,8 +1,10 @@
 """The figures of `scan` and `apply`."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,24 +19,25 @@ from smcg_sim.figures.heatmaps import Levels, heatmap
 from smcg_sim.figures.line_styles import COLOURS, DASHED, OPTIMUM, SOLID, line_style
 from smcg_sim.figures.options import Layout, PlotOptions
 from smcg_sim.figures.patterns import Angles, Curves, curves_of, pattern_chart
-from smcg_sim.recordings.applied import AppliedData
-from smcg_sim.recordings.scan import ScanData
 from smcg_sim.recordings.spectra import capon_spectrum
 
-MAX_ALGORITHMS, MAX_ROWS = 8, 600  # in one figure; frequencies in one panel
+if TYPE_CHECKING:
+    from smcg_sim.recordings.applied import Applied
+    from smcg_sim.recordings.scan import Scan
+
+MAX_ALGORITHMS = 8  # in one figure
+MAX_ROWS = 600  # frequencies in one panel
 SPECTROGRAM_DB, PATTERN_DB = 60, 40  # what the colours span
 LOOK = {"color": "white", "linewidth": 0.8, "linestyle": "--"}
 
 
-def plot_scan(
-    scan: ScanData, output: Output = None, ax: Axes | None = None, **options: Any
-) -> Figure:
+def plot_scan(scan: Scan, output: Output = None, ax: Axes | None = None, **options: Any) -> Figure:
     """Draw the spectra and the channels, or the spectra alone on `ax`."""
     charts = [_spectra(scan), _channels(scan)] if ax is None else [_spectra(scan)]
     return render(charts, paths_of(output), Layout.of(**options), ax, panel_height=2.6)
 
 
-def _spectra(scan: ScanData) -> Chart:
+def _spectra(scan: Scan) -> Chart:
     angles = scan.azimuth_deg
     music = scan.music_db + scan.capon_db.max()  # it has no scale of its own
     sources = [
@@ -61,7 +64,7 @@ def _first(items: list[str], count: int) -> list[str]:
     return items[:count] + ["…"] * (len(items) > count)
 
 
-def _channels(scan: ScanData) -> Chart:
+def _channels(scan: Scan) -> Chart:
     channel = np.array(scan.channel, float)
     with np.errstate(divide="ignore"):
         offset_db = 20 * np.log10(abs(scan.dc_offset))
@@ -76,14 +79,14 @@ def _channels(scan: ScanData) -> Chart:
     )
 
 
-def _rows(applied: AppliedData) -> tuple[slice, Real]:
+def _rows(applied: Applied) -> tuple[slice, Real]:
     """Return which frequencies are shown, and their values."""
     assert applied.frequency_hz is not None
     rows = slice(None, None, -(-len(applied.frequency_hz) // MAX_ROWS))
     return rows, applied.frequency_hz[rows]
 
 
-def spectrograms(applied: AppliedData, names: Mapping[int, str]) -> list[Chart]:
+def spectrograms(applied: Applied, names: Mapping[int, str]) -> list[Chart]:
     """Return the input's spectrogram, and those of the named algorithms on the same colours."""
     assert applied.spectrogram is not None and applied.input_spectrogram is not None
     if len(names) > MAX_ALGORITHMS:
@@ -106,7 +109,7 @@ def spectrograms(applied: AppliedData, names: Mapping[int, str]) -> list[Chart]:
 
 
 def beampatterns(
-    applied: AppliedData, names: Mapping[int, str], azimuths: Real, x: Real, axis: Axis, look: Real
+    applied: Applied, names: Mapping[int, str], azimuths: Real, x: Real, axis: Axis, look: Real
 ) -> list[Chart]:
     """Return the beampattern of delay and sum, and the final ones of the named algorithms.
 
@@ -128,7 +131,7 @@ def beampatterns(
     ]
 
 
-def plot_applied(applied: AppliedData, output: Output = (), **given: Any) -> Figure:
+def plot_applied(applied: Applied, output: Output = (), **given: Any) -> Figure:
     """Draw the output power, and the beampatterns and spectrum if the geometry is known.
 
     A wideband output is drawn as spectrograms, and as beampatterns against frequency.
@@ -144,7 +147,7 @@ def plot_applied(applied: AppliedData, output: Output = (), **given: Any) -> Fig
 
 
 def _plot_wideband(
-    applied: AppliedData, curves: Curves, paths: Sequence[Path], options: PlotOptions
+    applied: Applied, curves: Curves, paths: Sequence[Path], options: PlotOptions
 ) -> Figure:
     names = {k: name for k, (name, _) in curves.items()}
     columns = [spectrograms(applied, names)]
@@ -158,7 +161,7 @@ def _plot_wideband(
     return render(charts, paths, options, columns=len(columns), panel_height=2.6)
 
 
-def _power_chart(applied: AppliedData, curves: Curves, with_rates: bool) -> Chart:
+def _power_chart(applied: Applied, curves: Curves, with_rates: bool) -> Chart:
     centres = applied.window - (np.diff(applied.window, prepend=0) - 1) / 2
     snapshots, series = applied.window[-1], []
     for k, (name, style) in curves.items():
@@ -168,7 +171,7 @@ def _power_chart(applied: AppliedData, curves: Curves, with_rates: bool) -> Char
     return Chart(series, Axis("Snapshot", (0, snapshots)), Axis("Output power (dB)"))
 
 
-def _spatial_charts(applied: AppliedData, curves: Curves, broadside: bool) -> list[Chart]:
+def _spatial_charts(applied: Applied, curves: Curves, broadside: bool) -> list[Chart]:
     """Return the charts of the final beampatterns and of the Capon spectrum."""
     angles, live = Angles.of(applied.positions, broadside), applied.live > 0
     manifold = applied.manifold()(angles.azimuths, applied.settings["elevation_deg"])

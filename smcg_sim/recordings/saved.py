@@ -79,7 +79,7 @@ def _from_applied(path: Path, recording: Recording, job: Job, band: Band | None)
     return Saved(old.weights[:, np.newaxis], settings, look)
 
 
-def _check_band(path: Path, old: applied.AppliedData, band: Band | None) -> None:
+def _check_band(path: Path, old: applied.Applied, band: Band | None) -> None:
     """Refuse weights that were made with other sub-bands, or with taps."""
     if old.settings["taps"] or (band and band.rig.taps):
         raise InputError(f"{path}: weights for --taps cannot be reused; give --train instead")

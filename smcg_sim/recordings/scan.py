@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,6 +16,7 @@ from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.files import as_path
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.core.settings import Settings
+from smcg_sim.figures.tables import Column, Table, number_column
 from smcg_sim.recordings import limits, spectra
 from smcg_sim.recordings.band import Band, band_of
 from smcg_sim.recordings.directions import (
@@ -39,6 +40,12 @@ from smcg_sim.recordings.wideband_directions import (
     prominent_peaks,
 )
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from smcg_sim.figures.drawing import Output
+
 PLANE_WAVE = 0.9  # the share of a constant's power that one direction must explain
 STEP_DEG, WIDEBAND_STEP_DEG = 0.05, 0.2
 SPARE_CANDIDATES = 8  # wideband peaks that are examined, beyond one for each element
@@ -53,8 +60,8 @@ class Options(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class ScanData:
-    """Powers are in dB over one squared unit of the samples."""
+class Scan:
+    """A recording's spectra, sources and channels. Powers are in dB over one squared unit."""
 
     azimuth_deg: Real  # (angle,), as are the next three: the physical direction, or a table's angle
     doa_deg: Real  # the same direction, with the paper's sign
@@ -93,6 +100,47 @@ class ScanData:
             for k, level, dc, live in zip(*columns, strict=True)
         ]
 
+    def plot(
+        self, output: "Output" = None, *, ax: "Axes | None" = None, **options: Any
+    ) -> "Figure":
+        """Draw the spectra and the channels' levels, or the spectra alone on `ax`.
+
+        The figure is saved to `output`, if given. It takes any figure's options, such as width=88.
+        """
+        from smcg_sim.recordings.plots import plot_scan
+
+        return plot_scan(self, output, ax, **options)
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.render("table") for table in scan_tables(self))
+
+
+def scan_tables(scan: Scan) -> list[Table]:
+    sources = [
+        number_column("--azimuth-deg", "azimuth_deg"),
+        number_column("--doa-deg", "doa_deg"),
+        number_column("power (dB)", "power_db", ".1f"),
+        number_column("Capon (dB)", "capon_db", ".1f"),
+        number_column("MUSIC (dB)", "music_db", ".1f"),
+    ]
+    if any(map(_source_note, scan.sources())):
+        sources.append(Column("note", _source_note, left=True))
+    channels = [
+        number_column("channel", "channel", "d"),
+        number_column("level (dB)", "level_db", ".1f"),
+        Column("DC offset", lambda row: f"{complex(row['dc_real'], row['dc_imag']):.4g}"),
+        Column("state", lambda row: "live" if row["live"] else "left out", left=True),
+    ]
+    return [Table(sources, scan.sources()), Table(channels, scan.channels())]
+
+
+def _source_note(row: dict[str, Any]) -> str:
+    notes = {
+        "ambiguous": f"source {row['source']} is at one of these ambiguous directions",
+        "constant": "a carrier at 0 Hz, or a DC offset",
+    }
+    return "; ".join(text for key, text in notes.items() if row[key])
+
 
 def scan(
     recording: RecordingLike,
@@ -104,7 +152,7 @@ def scan(
     forward_backward: bool = False,
     snapshots: str | None = None,
     **options: Any,
-) -> ScanData:
+) -> Scan:
     """Find the sources' directions and powers, and measure each channel.
 
     recording: a file, a list of files with a channel each, or snapshots of shape (N, m).
@@ -168,7 +216,7 @@ def _directions_of_array(manifold: Manifold, elevation: float, step_deg: float) 
     return Directions(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
 
 
-def _scanned(surveyed: Survey, options: Options) -> ScanData:
+def _scanned(surveyed: Survey, options: Options) -> Scan:
     recording, live = surveyed.recording, surveyed.live
     azimuths, doa, manifold, is_circular = _directions(recording, options.elevation_deg)
     manifold = manifold[:, live]
@@ -191,7 +239,7 @@ def _scanned(surveyed: Survey, options: Options) -> ScanData:
     places = _at_capon_peaks(found, subspace, whitened, spectra.peaks(capon, is_circular))
     power, constant_power = _powers(subspace, found.rank, manifold[found.places], mean)
     order = np.argsort(-power)
-    return _scan_data(
+    return _scan_of(
         surveyed,
         azimuth_deg=azimuths,
         doa_deg=doa,
@@ -213,7 +261,7 @@ def _check_count(sources: int, m: int) -> None:
         )
 
 
-def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> ScanData:
+def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> Scan:
     """Scan real samples or wideband IQ. It reads them twice more, without their DC offset."""
     recording, live, elevation = surveyed.centred().recording, surveyed.live, options.elevation_deg
     if options.subarray or options.forward_backward or band.rig.taps:
@@ -254,7 +302,7 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> ScanData
     order = np.argsort(-power)
     # An alias must fit at every frequency, so join eight bins that are unevenly spaced.
     joined = np.hstack([responses(int((len(sums) - 1) * (k / 7) ** 0.5)) for k in range(8)])
-    return _scan_data(
+    return _scan_of(
         surveyed,
         azimuth_deg=azimuths,
         doa_deg=doa,
@@ -268,12 +316,12 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> ScanData
     )
 
 
-def _scan_data(
+def _scan_of(
     surveyed: Survey, capon: Real, music: Real, eigenvalues: Real, power: Real, **fields: Any
-) -> ScanData:
+) -> Scan:
     """Return the spectra and the sources in dB, with the facts of each channel."""
     with np.errstate(divide="ignore"):
-        return ScanData(
+        return Scan(
             capon_db=10 * np.log10(capon),
             music_db=10 * np.log10(music / music.max()),
             channel=surveyed.recording.order,
