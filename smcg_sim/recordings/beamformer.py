@@ -21,7 +21,7 @@ from smcg_sim.recordings.look import LookDirection, in_phase, nominal_look, refe
 from smcg_sim.recordings.memory import require_stream_memory
 from smcg_sim.recordings.rig import FRONT_ENDS, Rig
 from smcg_sim.recordings.spectra import share_in
-from smcg_sim.recordings.stages import Outputs
+from smcg_sim.recordings.stages import StageOutput
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import refuse_non_finite
 from smcg_sim.recordings.watch import CancellationWatch
@@ -232,7 +232,7 @@ class Beamformer:
             self._warned_real = True
         return block.astype(complex, copy=False)
 
-    def _result(self, outputs: Outputs) -> Beamformed:
+    def _result(self, outputs: StageOutput) -> Beamformed:
         chain, (output, updated, bound) = self._chain, outputs
         if chain.watch and chain.watch.warn():
             chain.watch = None  # once is enough

@@ -11,7 +11,7 @@ from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.recordings.audio.across_bins import AcrossBins
 from smcg_sim.recordings.front_ends import FrontEnd
 from smcg_sim.recordings.overlap import overlapped
-from smcg_sim.recordings.stages import Frozen, Outputs, Stage
+from smcg_sim.recordings.stages import Frozen, Stage, StageOutput
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import left_out, named
 from smcg_sim.recordings.watch import WINDOW, CancellationWatch, ChannelWatch
@@ -82,18 +82,18 @@ class Chain:
         """The stage's, and NaN for an algorithm that has diverged."""
         return np.where(self.failed_at[:, np.newaxis, np.newaxis], np.nan, self.stage.weights)
 
-    def process(self, samples: Samples, symbols: Samples | None = None) -> Outputs:
+    def process(self, samples: Samples, symbols: Samples | None = None) -> StageOutput:
         """Run finite samples, (N, m). The output is (algorithm, sample); the rest is by stream."""
         return self._process(samples, symbols, self._channels.changes(samples))
 
-    def process_each(self, blocks: Iterable[Samples]) -> Iterator[Outputs]:
+    def process_each(self, blocks: Iterable[Samples]) -> Iterator[StageOutput]:
         """Yield what `process` gives for each block. The algorithms run on a second thread."""
         watched = ((block, None, self._channels.changes(block)) for block in blocks)
         return overlapped(lambda arguments: self._process(*arguments), watched)
 
     def _process(
         self, samples: Samples, symbols: Samples | None, changes: list[tuple[int, Mask]]
-    ) -> Outputs:
+    ) -> StageOutput:
         parts, first = [], 0
         if not self._can_restart:
             self._warn_of_dead_channels(changes)
@@ -106,29 +106,29 @@ class Chain:
                 self._report(live)
                 self.live, first = live, stop
                 self.stage = self._new_stage()
-        return Outputs.joined(parts)
+        return StageOutput.joined(parts)
 
-    def finish(self) -> Outputs:
+    def finish(self) -> StageOutput:
         """Return the rest of the output, as if zeros followed the samples."""
         silence = np.zeros((self.front.delay + self.front.hop - 1, len(self.live)))
         if not self.segments:  # the sudden end is unlike the scene, so nothing adapts to it
             self.stage = Frozen(self.weights)
         return self._run(silence, None, ends_segment=True)
 
-    def _run(self, samples: Samples, symbols: Samples | None, ends_segment: bool) -> Outputs:
+    def _run(self, samples: Samples, symbols: Samples | None, ends_segment: bool) -> StageOutput:
         snapshots = self._analysis(samples)
         known = None if symbols is None else self._symbols(symbols[:, np.newaxis])[..., 0]
         if self.segments:
             parts = [self._adapt(part, None) for part in self.segments(snapshots, ends_segment)]
         else:
             parts = [self._adapt(snapshots, known)] if snapshots.shape[1] else []
-        nothing = Outputs.of(np.zeros((len(self.failed_at), len(snapshots), 0), complex))
-        outputs = Outputs.joined(parts or [nothing])
+        nothing = StageOutput.of(np.zeros((len(self.failed_at), len(snapshots), 0), complex))
+        outputs = StageOutput.joined(parts or [nothing])
         y = self._synthesis(outputs.output)
         first, self._made = self._made, self._made + y.shape[1]
         return outputs._replace(output=y[:, max(-first, 0) : max(self.seen - first, 0)])
 
-    def _adapt(self, snapshots: Complex, symbols: Complex | None) -> Outputs:
+    def _adapt(self, snapshots: Complex, symbols: Complex | None) -> StageOutput:
         outputs = self.stage.process(snapshots, symbols)
         for k in np.flatnonzero(self.failed_at):  # it stays so after a restart
             outputs.output[k], outputs.updated[k], outputs.bound[k] = np.nan, False, np.nan

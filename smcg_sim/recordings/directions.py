@@ -15,9 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betainc
 
-from smcg_sim.recordings.spectra import FLOOR, Complex, Real, eigenpairs, peaks, share_in
-
-Indices = NDArray[np.intp]
+from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.recordings.spectra import FLOOR, falling_eigenpairs, peaks, share_in
 
 MAX_SOURCES = 100  # the most independent sources that `scan` finds
 MAX_ECHOES = 4  # the most coherent sources that it finds in addition
@@ -33,7 +32,7 @@ STRONG_MISFIT, WEAK_MISFIT = 0.6, 0.2  # upper limits, as shares of an arbitrary
 STARTS, SWEEPS = 3, 30  # starting points and passes of the search
 
 
-class Subspace(NamedTuple):
+class Eigenvectors(NamedTuple):
     """The eigenvectors of a covariance, after each channel is divided by its noise amplitude."""
 
     noise_amplitude: Real  # (channel,), up to a common factor
@@ -84,31 +83,31 @@ class Sources(NamedTuple):
     are_coherent: bool = False  # whether some of them share an eigenvector
 
 
-def subspace_of(covariance: Complex, snapshots: int) -> Subspace:
+def subspace_of(covariance: Complex, snapshots: int) -> Eigenvectors:
     """Estimate each channel's noise and the signal subspace in turn, as factor analysis does."""
     m, rank = len(covariance), 0
-    subspace = Subspace(np.ones(m), *eigenpairs(covariance), snapshots)
+    subspace = Eigenvectors(np.ones(m), *falling_eigenpairs(covariance), snapshots)
     for _ in range(4 if snapshots >= 10 * m else 0):
         # With a rank of 0, this is the part of each channel that the others cannot predict.
         shares = abs(subspace.vectors[:, rank:]) ** 2 + FLOOR
         noise = shares.sum(axis=1) / (shares @ (1 / subspace.values[rank:]))
         amplitude = subspace.noise_amplitude * np.sqrt(noise)
         whitened = covariance / np.outer(amplitude, amplitude)
-        subspace = Subspace(amplitude, *eigenpairs(whitened), snapshots)
+        subspace = Eigenvectors(amplitude, *falling_eigenpairs(whitened), snapshots)
         rank = max(subspace.ranks(), default=0)
     return subspace
 
 
 def find_sources(
     covariance: Complex, snapshots: int, manifold: Complex, count: int | None = None
-) -> tuple[Subspace, Sources]:
+) -> tuple[Eigenvectors, Sources]:
     """Return `count` sources, or as many as the data show, and the subspace that gave them."""
     m = len(covariance)
     subspace = subspace_of(covariance, snapshots)
     found = _sources_in(subspace, manifold, count)
     # Too many sources leave each channel's noise undetermined (Ledermann's bound). Then equal
     # noise is assumed, if that fits as well as a calibrated array does.
-    plain = Subspace(np.ones(m), *eigenpairs(covariance), snapshots)
+    plain = Eigenvectors(np.ones(m), *falling_eigenpairs(covariance), snapshots)
     rank = count or max(plain.ranks(), default=0)
     if (m - rank) ** 2 < m + rank:
         other = _sources_in(plain, manifold, count)
@@ -117,7 +116,7 @@ def find_sources(
     return subspace, found
 
 
-def _sources_in(subspace: Subspace, manifold: Complex, count: int | None) -> Sources:
+def _sources_in(subspace: Eigenvectors, manifold: Complex, count: int | None) -> Sources:
     """Return `count` sources, or else those of the smallest signal subspace that has the most."""
     manifold = subspace.whitened(manifold)
     if count:
@@ -219,7 +218,7 @@ class _Fit:
         return best
 
 
-def _misfits(subspace: Subspace, rank: int, responses: Complex) -> tuple[Real, NDArray[np.bool_]]:
+def _misfits(subspace: Eigenvectors, rank: int, responses: Complex) -> tuple[Real, Mask]:
     """Return each wave's misfit, and whether it is a source. The strongest always is.
 
     The misfit compares two parts of the signal vector that holds the most of the wave: what no

@@ -20,7 +20,7 @@ from smcg_sim.recordings.job import Job, checked_steering
 from smcg_sim.recordings.rig import Rig
 
 
-class Geometry(NamedTuple):
+class Bearing(NamedTuple):
     manifold: Manifold
     look_deg: float
 
@@ -48,7 +48,7 @@ class LookDirection(NamedTuple):
     """The presumed steering vector, (m,), and the geometry behind it if that is known."""
 
     steering: Complex
-    geometry: Geometry | None = None
+    geometry: Bearing | None = None
     positions: Positions | None = None  # times the phase's sign, as the output file has them
     is_inversion: bool = False  # whether `steering` only selects a reference channel
 
@@ -147,10 +147,10 @@ def nominal_look(rig: Rig, job: Job, m: int, band: Band | None) -> LookDirection
     return LookDirection(in_phase(geometry.steering(), reference), geometry, positions)
 
 
-def aimed(manifold: Manifold, job: Job) -> Geometry:
+def aimed(manifold: Manifold, job: Job) -> Bearing:
     """Return the geometry for the job's look direction, in the sign convention of its option."""
     assert job.look_deg is not None
-    return Geometry(
+    return Bearing(
         replace(manifold, look_elevation_deg=job.elevation_deg, sign=job.sign), job.look_deg
     )
 

@@ -5,7 +5,7 @@ import numpy as np
 from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM
 from smcg_sim.core.errors import log
 from smcg_sim.recordings.look import LookDirection
-from smcg_sim.recordings.spectra import eigenpairs, share_in
+from smcg_sim.recordings.spectra import falling_eigenpairs, share_in
 from smcg_sim.recordings.survey import Survey
 
 CHANCE = 30.0  # a mean is significant if its square is this many times its variance
@@ -32,7 +32,7 @@ def without_offset(surveyed: Survey, look: LookDirection) -> Survey:
     user_decided = "remove_dc" in recording.rig.model_fields_set
     if user_decided or not 1 < len(mean) <= count / 10 or not covariance.any():
         return surveyed
-    values, vectors = eigenpairs(covariance)
+    values, vectors = falling_eigenpairs(covariance)
     if count * np.mean(abs(mean @ vectors.conj()) ** 2 / values) < CHANCE:
         return surveyed
 

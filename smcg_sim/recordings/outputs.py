@@ -18,7 +18,7 @@ from smcg_sim.recordings.chain import Chain
 from smcg_sim.recordings.formats.audio import FULL_SCALE
 from smcg_sim.recordings.front_ends import Wideband
 from smcg_sim.recordings.spectrogram import Spectrogram
-from smcg_sim.recordings.stages import Outputs
+from smcg_sim.recordings.stages import StageOutput
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import Survey
 
@@ -113,7 +113,7 @@ def _run(
         counts = 1, len(chain.failed_at) - 1
         before, after = (Spectrogram(front.stft, front.bins, writer.window, n) for n in counts)
 
-    def keep(outputs: Outputs) -> None:
+    def keep(outputs: StageOutput) -> None:
         y, updated, bound = outputs
         writer.add(y, updated[:, front.adaptive], bound)
         if audio:

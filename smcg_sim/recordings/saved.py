@@ -12,7 +12,7 @@ from smcg_sim.recordings.band import Band
 from smcg_sim.recordings.formats.measured import read_vector
 from smcg_sim.recordings.formats.reader import Recording
 from smcg_sim.recordings.job import Job
-from smcg_sim.recordings.look import Geometry, LookDirection
+from smcg_sim.recordings.look import Bearing, LookDirection
 
 
 class Saved(NamedTuple):
@@ -74,7 +74,7 @@ def _from_applied(path: Path, recording: Recording, job: Job, band: Band | None)
         return Saved(old.weights, settings, look, old.steering)
     geometry = None
     if positions is not None and settings["doa_deg"] is not None:
-        geometry = Geometry(old.manifold(), settings["doa_deg"])
+        geometry = Bearing(old.manifold(), settings["doa_deg"])
     look = LookDirection(old.steering, geometry, positions)
     return Saved(old.weights[:, np.newaxis], settings, look)
 

@@ -22,8 +22,8 @@ from smcg_sim.recordings.band import Band, band_of
 from smcg_sim.recordings.directions import (
     MAX_SOURCES,
     MODEL_ERROR,
+    Eigenvectors,
     Sources,
-    Subspace,
     aliases,
     find_sources,
     subspace_of,
@@ -34,7 +34,7 @@ from smcg_sim.recordings.rig import read_rig
 from smcg_sim.recordings.stft import Analysis
 from smcg_sim.recordings.survey import Survey, survey
 from smcg_sim.recordings.wideband_directions import (
-    Bins,
+    BinSubspaces,
     are_distinct,
     are_often_loudest,
     prominent_peaks,
@@ -51,7 +51,7 @@ STEP_DEG, WIDEBAND_STEP_DEG = 0.05, 0.2
 SPARE_CANDIDATES = 8  # wideband peaks that are examined, beyond one for each element
 
 
-class Options(Settings):
+class ScanOptions(Settings):
     elevation_deg: float = Field(0.0, ge=-90, le=90)
     sources: int | None = Field(None, ge=1, le=MAX_SOURCES)
     subarray: int | None = Field(None, ge=2, le=limits.CHANNELS)
@@ -166,7 +166,7 @@ def scan(
         raise InputError("rig must be the path of a YAML file; give other options by name")
     given = {"elevation_deg": elevation_deg, "sources": sources, "snapshots": snapshots}
     given |= {"subarray": subarray, "forward_backward": forward_backward or False}
-    chosen = validate(Options, Document(given, "scan"), {})
+    chosen = validate(ScanOptions, Document(given, "scan"), {})
     rig_options = read_rig(as_path(rig) if rig else None, {}, **options)
     with open_recording(recording, rig_options) as opened:
         part = opened.part(chosen.snapshots)
@@ -216,7 +216,7 @@ def _directions_of_array(manifold: Manifold, elevation: float, step_deg: float) 
     return Directions(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
 
 
-def _scanned(surveyed: Survey, options: Options) -> Scan:
+def _scanned(surveyed: Survey, options: ScanOptions) -> Scan:
     recording, live = surveyed.recording, surveyed.live
     azimuths, doa, manifold, is_circular = _directions(recording, options.elevation_deg)
     manifold = manifold[:, live]
@@ -234,7 +234,7 @@ def _scanned(surveyed: Survey, options: Options) -> Scan:
         log.info("The noise is not white, so it may hide weak sources. --sources N looks for more.")
     whitened = subspace.whitened(manifold)
     capon = spectra.capon_spectrum(covariance, manifold)
-    values, vectors = spectra.eigenpairs(covariance)
+    values, vectors = spectra.falling_eigenpairs(covariance)
     music = spectra.music_spectrum(vectors[:, found.rank :], manifold)
     places = _at_capon_peaks(found, subspace, whitened, spectra.peaks(capon, is_circular))
     power, constant_power = _powers(subspace, found.rank, manifold[found.places], mean)
@@ -261,7 +261,7 @@ def _check_count(sources: int, m: int) -> None:
         )
 
 
-def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> Scan:
+def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan:
     """Scan real samples or wideband IQ. It reads them twice more, without their DC offset."""
     recording, live, elevation = surveyed.centred().recording, surveyed.live, options.elevation_deg
     if options.subarray or options.forward_backward or band.rig.taps:
@@ -290,7 +290,7 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> Scan:
         )
     sums = np.asarray(sum(X.mT @ X.conj() for X in frames()))
     sums += spectra.FLOOR**2 * surveyed.variance.max() * np.eye(m)  # a bin may be silent
-    bins = Bins(sums / count, count // 2)  # the frames overlap
+    bins = BinSubspaces(sums / count, count // 2)  # the frames overlap
     capon, music, mean_misfit = bins.spectra(responses)
     places = prominent_peaks(music, is_circular)[: (options.sources or m) + SPARE_CANDIDATES]
     A = np.array([responses(k, places) for k in range(len(sums))])
@@ -308,7 +308,7 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: Options) -> Scan:
         doa_deg=doa,
         capon=share * capon,
         music=music,
-        eigenvalues=spectra.eigenpairs(sums.mean(axis=0) * share / count)[0],
+        eigenvalues=spectra.falling_eigenpairs(sums.mean(axis=0) * share / count)[0],
         peaks=places[chosen[order]],
         power=power[order],
         aliases=[aliases(joined, at, MODEL_ERROR, is_circular) for at in places[chosen[order]]],
@@ -351,7 +351,7 @@ def _covariance_and_mean(surveyed: Survey, manifold: Complex) -> tuple[Complex, 
     return surveyed.covariance[pairs], mean
 
 
-def _smoothed(covariance: Complex, surveyed: Survey, options: Options) -> Complex:
+def _smoothed(covariance: Complex, surveyed: Survey, options: ScanOptions) -> Complex:
     """Return the covariance after spatial smoothing and forward-backward averaging."""
     rig, m = surveyed.recording.rig, surveyed.recording.channels
     if rig.steering_table or not surveyed.live.all():
@@ -365,7 +365,7 @@ def _smoothed(covariance: Complex, surveyed: Survey, options: Options) -> Comple
 
 
 def _at_capon_peaks(
-    found: Sources, subspace: Subspace, whitened: Complex, capon_peaks: Indices
+    found: Sources, subspace: Eigenvectors, whitened: Complex, capon_peaks: Indices
 ) -> Indices:
     """Move each source to its peak of Capon's spectrum, where a beamformer loses least of it.
 
@@ -381,7 +381,9 @@ def _at_capon_peaks(
     return np.where(is_alone & fits & is_near, nearest, found.places)
 
 
-def _powers(subspace: Subspace, rank: int, responses: Complex, mean: Complex) -> tuple[Real, Real]:
+def _powers(
+    subspace: Eigenvectors, rank: int, responses: Complex, mean: Complex
+) -> tuple[Real, Real]:
     """Return each source's power by least squares, and the part of it that is in the mean."""
     amplitude, values = subspace.noise_amplitude, subspace.values
     separating = np.linalg.pinv((responses / amplitude).T)

@@ -1,13 +1,10 @@
 """Spatial spectra of a covariance R. Each row of a manifold is one direction's response d."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from smcg_sim.core.errors import InputError
-from smcg_sim.core.numeric import Indices
+from smcg_sim.core.numeric import Complex, Indices, Real
 
-Complex = NDArray[np.complex128]
-Real = NDArray[np.float64]
 FLOOR = 1e-12  # of the trace: just enough loading to survive a singular R
 
 
@@ -17,7 +14,7 @@ def capon_spectrum(covariance: Complex, manifold: Complex) -> Real:
     return 1 / (manifold.conj() * np.linalg.solve(loaded, manifold.T).T).sum(axis=1).real
 
 
-def eigenpairs(covariance: Complex) -> tuple[Real, Complex]:
+def falling_eigenpairs(covariance: Complex) -> tuple[Real, Complex]:
     """Return the eigenvalues, largest first, and the eigenvectors as columns."""
     values, vectors = np.linalg.eigh(covariance)
     return np.maximum(values[::-1], FLOOR * values.sum()), vectors[:, ::-1]

@@ -27,7 +27,7 @@ from smcg_sim.engine.trial import lacking, verify
 from smcg_sim.recordings.audio.across_bins import AcrossBins, Bins, output_of
 from smcg_sim.recordings.formats.reader import BLOCK_SAMPLES
 from smcg_sim.recordings.job import Job
-from smcg_sim.recordings.look import Geometry, LookDirection
+from smcg_sim.recordings.look import Bearing, LookDirection
 from smcg_sim.recordings.spectra import check_smoothing
 
 Counts = NDArray[np.int64]
@@ -36,7 +36,7 @@ Counts = NDArray[np.int64]
 FRAMES, BLOCKS = 23, 5
 
 
-class Outputs(NamedTuple):
+class StageOutput(NamedTuple):
     """The output y, the update flag and the bound δ. Each is (algorithm, stream, snapshot)."""
 
     output: Complex
@@ -67,7 +67,7 @@ class Stage(Protocol):
     def failed_at(self) -> Counts:
         """(algorithm, stream): the snapshot, from 1, at which it diverged, or 0."""
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         """Run finite snapshots. An algorithm that diverges gives NaN from then on."""
 
 
@@ -146,11 +146,11 @@ class Bank:
                     raise error
                 verify(algorithm, setup)
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         data = snapshots if self.live.all() else snapshots[..., self.live]
         (streams, count), room = data.shape[:2], BLOCKS * block_length(data.shape[-1])
         shape = len(self.algorithms), streams, count
-        outputs = Outputs(np.empty(shape, complex), np.empty(shape, bool), np.empty(shape))
+        outputs = StageOutput(np.empty(shape, complex), np.empty(shape, bool), np.empty(shape))
         with compile_notice():
             begin = 0 if self._driver else self._start(data)
             for values, in_silence in zip(outputs, (0, False, np.nan), strict=True):
@@ -176,7 +176,7 @@ class Bank:
         self.seen += count
         return outputs
 
-    def _advance(self, block: SnapshotBlock, span: slice, outputs: Outputs) -> None:
+    def _advance(self, block: SnapshotBlock, span: slice, outputs: StageOutput) -> None:
         assert self._driver
         for k, trace in self._driver.advance(block):
             traced = trace.output, trace.updated, trace.bound
@@ -223,9 +223,9 @@ class Frozen:
         self.weights = weights
         self.failed_at = np.zeros(weights.shape[:2], np.int64)
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         # Not by BLAS, whose last bits depend on the number of snapshots.
-        return Outputs.of(np.einsum("ksm,snm->ksn", self.weights.conj(), snapshots))
+        return StageOutput.of(np.einsum("ksm,snm->ksn", self.weights.conj(), snapshots))
 
 
 class Segmented:
@@ -237,13 +237,13 @@ class Segmented:
         self.weights[0][:, bins.live] = method.gain * bins.delay_and_sum
         self.failed_at = np.zeros(self.weights.shape[:2], np.int64)
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         live = self.bins.live
         spectra = np.ascontiguousarray(snapshots if live.all() else snapshots[..., live])
         if is_solved := bool(spectra.any()):
             weights = self.method.weights(spectra, self.bins)
             self.weights[0][:, live] = self.method.gain * weights
-        outputs = Outputs.of(output_of(self.weights[0][:, live], spectra)[np.newaxis])
+        outputs = StageOutput.of(output_of(self.weights[0][:, live], spectra)[np.newaxis])
         outputs.updated[..., :1] = is_solved
         return outputs
 
@@ -268,8 +268,8 @@ class Combined:
             failed_at[rows, streams] = stage.failed_at
         return failed_at
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
-        outputs = Outputs.of(np.empty((*self.shape[:2], snapshots.shape[1]), complex))
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
+        outputs = StageOutput.of(np.empty((*self.shape[:2], snapshots.shape[1]), complex))
         for rows, streams, stage in self.parts:
             part = stage.process(snapshots[streams], None if symbols is None else symbols[streams])
             for target, values in zip(outputs, part, strict=True):
@@ -291,7 +291,7 @@ class InBasis:
     def failed_at(self) -> Counts:
         return self.stage.failed_at
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         return self.stage.process(times(self.basis.conj().T, snapshots), symbols)
 
 
@@ -317,7 +317,7 @@ class Smoothed:
                 )
             manifold, look_deg = geometry
             check_smoothing(np.asarray(manifold.positions), size, self._backward)
-            geometry = Geometry(manifold.in_basis(np.eye(self._m, size)), look_deg)
+            geometry = Bearing(manifold.in_basis(np.eye(self._m, size)), look_deg)
             subarrays.append(LookDirection(steering[:size], geometry))
         self._bank = Bank(subarrays, algorithms, job.noise_power, np.ones(size, bool))
 
@@ -329,7 +329,7 @@ class Smoothed:
     def failed_at(self) -> Counts:
         return -(-self._bank.failed_at // self._views)
 
-    def process(self, snapshots: Complex, symbols: Complex | None = None) -> Outputs:
+    def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         streams, parts = len(snapshots), []
         step = max(BLOCK_SAMPLES // (streams * self._views * self._size), 1)
         for first in range(0, snapshots.shape[1], step):
@@ -340,5 +340,5 @@ class Smoothed:
             y, updated, bound = outputs
             updated = np.logical_or.reduceat(updated, range(0, y.shape[-1], self._views), axis=-1)
             kept = np.s_[..., :: self._views]
-            parts.append(Outputs(y[kept].copy(), updated, bound[kept].copy()))
-        return Outputs.joined(parts)
+            parts.append(StageOutput(y[kept].copy(), updated, bound[kept].copy()))
+        return StageOutput.joined(parts)

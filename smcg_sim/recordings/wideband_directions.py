@@ -13,7 +13,7 @@ import numpy as np
 
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.recordings import spectra
-from smcg_sim.recordings.directions import MODEL_ERROR, Subspace
+from smcg_sim.recordings.directions import MODEL_ERROR, Eigenvectors
 
 FEWEST_BINS, SHARE_OF_BINS = 3, 0.04  # the bins that must fit a plane wave; a tone fills three
 LOUDEST_SHARE = 0.1  # of the frames, each weighted by its lead over the next direction
@@ -23,12 +23,14 @@ FEWEST_FRAMES, CHANCE = 4, 0.003  # a count and a share of frames that diffuse s
 Responses = Callable[[int], Complex]  # from a bin to its responses, (direction, m)
 
 
-class Bins:
+class BinSubspaces:
     """The eigenvectors of each bin's covariance, (bin, m, m), from this many independent frames."""
 
     def __init__(self, covariances: Complex, frames: int) -> None:
         self.covariances, m = covariances, covariances.shape[-1]
-        self.subspaces = [Subspace(np.ones(m), *spectra.eigenpairs(R), frames) for R in covariances]
+        self.subspaces = [
+            Eigenvectors(np.ones(m), *spectra.falling_eigenpairs(R), frames) for R in covariances
+        ]
         self.ranks = np.array([max(each.ranks(), default=0) for each in self.subspaces])
 
     def misfit(self, k: int, responses: Complex, rank: int) -> Real:
