@@ -56,7 +56,7 @@ def apply(
     algorithm: a name, settings as in a scenario, or a list of those. Left out, it is robust-auto
         for IQ, and masked for real samples.
     rig: a YAML file of options. Others are given by name, as in azimuth_deg=120 or spacing=0.4.
-    overrides: values by path, as --set gives them.
+    overrides: values by path, as in {"forgetting": 0.99}.
     """
     if not isinstance(overrides, Mapping | None):
         raise InputError('overrides is a dict of values by path, as in {"forgetting": 0.99}')
@@ -79,7 +79,9 @@ def apply(
         if whole.is_real:  # the default algorithm is known only now
             _, job = validated(is_real=True)
         elif files.audio:
-            raise InputError(f"{files.audio}: the output of IQ is complex; give -o a .h5 name")
+            raise InputError(
+                f"{files.audio}: the output of IQ is complex; give `output` a .h5 name"
+            )
         part, source = whole.part(job.snapshots), whole
         band = band_of(part, needs_array=job.look_deg is not None)
         look = look_at(whole, job, a, band) if has_look else None
@@ -130,7 +132,7 @@ def _training_part(
             f"{source.name}: its sample rate, or its kind of samples (real or IQ), is not the "
             "recording's; train on a recording from the same receiver"
         )
-    part = source.part(job.train_snapshots, "--train-snapshots")
+    part = source.part(job.train_snapshots, "`train_snapshots`")
     log.info(
         "Training on %d snapshots of %s, then freezing the weights.", part.snapshots, part.name
     )
@@ -144,7 +146,7 @@ def _adapting(
     job, algorithms = front.job, [*front.job.algorithms, Das()]
     if job.learn_steering and not (isinstance(front, Subbands) and front.look.geometry):
         raise InputError(
-            "--learn-steering needs --azimuth-deg, and real samples or --subbands; add those, or "
+            "`learn_steering` needs `azimuth_deg`, and real samples or `subbands`; add those, or "
             "leave it out"
         )
     if isinstance(front, Subbands):
@@ -201,7 +203,7 @@ def _with_saved(
     if (missed := ~surveyed.live & (abs(saved.weights) > 0).any(axis=(0, 1))).any():
         raise InputError(
             f"{job.weights}: its weights rely on the unused {named(missed, recording.order)}, "
-            "so their nulls would be lost; train them again with --drop-channels"
+            "so their nulls would be lost; train them again with `drop_channels`"
         )
     unknown = LookDirection(np.full(recording.channels, np.nan, complex))
     front = front_end(look or unknown, job, band)

@@ -61,8 +61,8 @@ class Band:
         if not 1 <= hop <= limits.FRAME // 4:
             raise InputError(
                 f"a frame of {rig.frame_ms or FRAME_MS:g} ms has {4 * hop} samples at "
-                f"{self.rate_hz:g} Hz; give a --frame-ms that makes it 4 to {limits.FRAME} "
-                "samples, or give --subbands"
+                f"{self.rate_hz:g} Hz; give a `frame_ms` that makes it 4 to {limits.FRAME} "
+                "samples, or give `subbands`"
             )
         return Stft(4 * scipy.fft.next_fast_len(hop, real=True), self.is_real)
 
@@ -74,7 +74,7 @@ class Band:
         first, stop = int(np.sum(hz < low)), int(np.sum(hz <= high))
         if max(first, self.is_real) >= min(stop, len(hz) - self.is_real):
             raise InputError(
-                f"--band-hz {low:g}:{high:g} holds no sub-band. They run from {hz[0]:g} to "
+                f"`band_hz='{low:g}:{high:g}'` holds no sub-band. They run from {hz[0]:g} to "
                 f"{hz[-1]:g} Hz{'' if self.is_real else ' about the carrier'}, in steps of "
                 f"{hz[1] - hz[0]:g}; give a band that includes at least one of them"
             )
@@ -98,7 +98,7 @@ def band_of(recording: Recording, needs_array: bool = True) -> Band | None:
         return None
     if stated and rig.sample_rate_hz and not math.isclose(stated, rig.sample_rate_hz):
         raise InputError(
-            f"{name}: it states a sample rate of {stated:.12g} Hz, and --sample-rate-hz is "
+            f"{name}: it states a sample rate of {stated:.12g} Hz, and `sample_rate_hz` is "
             f"{rig.sample_rate_hz:.12g}; leave that out"
         )
     rig = rig.model_copy(update={"sample_rate_hz": stated or rig.sample_rate_hz})
@@ -118,12 +118,12 @@ def band_for(
     if rig.steering or rig.steering_table:
         raise InputError(
             f"{name}: it is wideband, and a measured steering vector is valid at only one "
-            "frequency; give --array and an angle" + f". {IQ_ADVICE}" * is_real
+            "frequency; give `array` and an angle" + f". {IQ_ADVICE}" * is_real
         )
     if not rig.sample_rate_hz:
         cause = "its samples are real, and so wideband" if is_real else "it is taken as wideband"
         raise InputError(
-            f"{name}: {cause}, but it states no sample rate; give --sample-rate-hz"
+            f"{name}: {cause}, but it states no sample rate; give `sample_rate_hz`"
             + f". {IQ_ADVICE}" * is_real
         )
     _check_options(name, rig, is_real)
@@ -139,8 +139,8 @@ def band_for(
     if not rig.taps and (count := len(band.frequencies_hz)) * m * m > MAX_ENTRIES:
         raise InputError(
             f"{name}: {count} sub-bands × {m}² channels is over the limit of {MAX_ENTRIES}; "
-            "narrow --band-hz, lower --frame-ms or --subbands, or choose fewer channels with "
-            "--use-channels"
+            "narrow `band_hz`, lower `frame_ms` or `subbands`, or choose fewer channels with "
+            "`use_channels`"
         )
     return band
 
@@ -149,11 +149,10 @@ def _check_options(name: str, rig: Rig, is_real: bool) -> None:
     for key in ("frequency_hz", "taps", "conjugate"):
         if is_real and getattr(rig, key):
             raise InputError(
-                f"{name}: its samples are real, and --{key.replace('_', '-')} is for IQ; leave it "
-                f"out. {IQ_ADVICE}"
+                f"{name}: its samples are real, and `{key}` is for IQ; leave it out. {IQ_ADVICE}"
             )
     if not (is_real or rig.taps or rig.subbands or rig.frame_ms):
-        raise InputError(f"{name}: it is IQ, so --band-hz needs --subbands; give that too")
+        raise InputError(f"{name}: it is IQ, so `band_hz` needs `subbands`; give that too")
 
 
 def _in_metres(name: str, rig: Rig, m: int) -> Rig:
@@ -161,7 +160,7 @@ def _in_metres(name: str, rig: Rig, m: int) -> Rig:
     if not rig.has_lengths:
         raise InputError(
             f"{name}: its samples are real, and so wideband; give the array in metres, as in "
-            f"--spacing 0.04 or --array '{{type: circular, radius: 0.03}}'. {IQ_ADVICE}"
+            f"`spacing=0.04` or `array='{{type: circular, radius: 0.03}}'`. {IQ_ADVICE}"
         )
     if "wave_speed" in rig.model_fields_set:
         return rig
@@ -171,7 +170,7 @@ def _in_metres(name: str, rig: Rig, m: int) -> Rig:
         raise InputError(
             f"{name}: the array's nearest elements are {spacing:g} apart, which does not look like "
             "metres; give its lengths in metres, and not in cm, mm or wavelengths. If they are "
-            f"right, give --wave-speed too: {SPEED_OF_SOUND:g} in air, or about 1500 in water. "
+            f"right, give `wave_speed` too: {SPEED_OF_SOUND:g} in air, or about 1500 in water. "
             f"{IQ_ADVICE}"
         )
     return rig.model_copy(update={"wave_speed": SPEED_OF_SOUND})
@@ -180,7 +179,7 @@ def _in_metres(name: str, rig: Rig, m: int) -> Rig:
 def _check_carrier(name: str, band: Band) -> None:
     if band.carrier_hz <= 0:
         raise InputError(
-            f"{name}: wideband IQ needs its carrier; give --frequency-hz, and the array in metres"
+            f"{name}: wideband IQ needs its carrier; give `frequency_hz`, and the array in metres"
         )
     if band.rate_hz > 2 * band.carrier_hz:
         raise InputError(
@@ -194,14 +193,14 @@ def _check_size(name: str, band: Band) -> None:
     most = limits.TAPS if band.rig.taps else band.stft.length / 4
     if band.crossing > most:
         limit = "with taps" if band.rig.taps else "a quarter of the frame"
-        fix = "raise --frame-ms" if band.is_real else "give more --subbands"
+        fix = "raise `frame_ms`" if band.is_real else "give more `subbands`"
         raise InputError(
             f"{name}: a wave takes {band.crossing:.3g} samples to cross the array, and the limit "
             f"is {most:g} ({limit}). Check that the array's lengths are in metres, and "
-            f"--wave-speed; if they are right, {fix}"
+            f"`wave_speed`; if they are right, {fix}"
         )
     if band.is_real and band.crossing < LEAST_DELAY:
         raise InputError(
             f"{name}: a wave crosses the array in {band.crossing:.2g} samples, so its channels "
-            "cannot differ; give the array's lengths in metres, and check --wave-speed"
+            "cannot differ; give the array's lengths in metres, and check `wave_speed`"
         )

@@ -29,7 +29,7 @@ from smcg_sim.recordings.watch import CancellationWatch
 DEFAULT = "default"
 WIDEBAND_KEYS = {"sample_rate_hz", "frequency_hz", "wave_speed", "band_hz", *FRONT_ENDS}
 NEEDS_RATE = (
-    "the samples are real, so they must be treated as wideband; give sample_rate_hz, and the "
+    "the samples are real, so they must be treated as wideband; give `sample_rate_hz`, and the "
     "array in metres"
 )
 
@@ -65,7 +65,7 @@ def _rig(**options: Any) -> Rig:
 def _front_end(steering: ArrayLike | None, rig: Rig, job: Job, is_real: bool) -> FrontEnd:
     """Return the front end, with the given steering vector or else the array's response."""
     if job.doa_deg is not None and job.azimuth_deg is not None:
-        raise InputError("give azimuth_deg or look_deg, not both; they differ only in their sign")
+        raise InputError("give `azimuth_deg` or `look_deg`, not both; they differ only in sign")
     is_wideband = is_real or rig.is_wideband
     a = None if steering is None else _numbers(steering, "steering").astype(complex)
     if a is not None and not is_wideband:
@@ -74,13 +74,13 @@ def _front_end(steering: ArrayLike | None, rig: Rig, job: Job, is_real: bool) ->
     if job.look_deg is None and not is_inversion:
         if a is None or is_wideband or rig.model_fields_set or job.elevation_deg:
             raise InputError(
-                "give the look direction as azimuth_deg (or as look_deg, with the paper's sign), "
-                "or for narrowband IQ give a steering vector with no array and no elevation_deg"
+                "give the look direction as `azimuth_deg` (or as `look_deg`, with the paper's "
+                "sign), or for narrowband IQ give `steering` with no `array` and no `elevation_deg`"
             )
         return FrontEnd(LookDirection(in_phase(a, reference_element(rig, job, len(a)))), job)
     m = rig.stated_elements or (0 if a is None or is_wideband else len(a))
     if not m:
-        raise InputError('say how many elements the array has, as in array={"elements": 4}')
+        raise InputError('say how many elements the array has, as in `array={"elements": 4}`')
     band = band_for("snapshots", rig, m, is_real, None, not is_inversion) if is_wideband else None
     front = front_end(nominal_look(rig, job, m, band), job, band)
     return front if a is None else _steered(front, a, rig)
@@ -105,8 +105,8 @@ def _steered(front: FrontEnd, a: Complex, rig: Rig) -> FrontEnd:
     if share_in(response[:, np.newaxis] / np.sqrt(m), a) < MAIN_BEAM:
         raise InputError(
             "the steering vector is outside the array's main beam at that angle; check the spacing "
-            "and the sign (azimuth_deg for ordinary IQ, look_deg for the paper's), or give the "
-            "vector alone"
+            "and the sign (`azimuth_deg` for ordinary IQ, `look_deg` for the paper's), or give "
+            "the vector alone"
         )
     a = in_phase(a, reference_element(rig, front.job, m))
     return FrontEnd(LookDirection(a, geometry), front.job)
@@ -187,7 +187,9 @@ class Beamformer:
             raise InputError(f"symbols must be {len(block)} finite numbers, one for each snapshot")
         if band := chain.front.band:
             if chain.seen and self._has_symbols != (known is not None):
-                raise InputError("give symbols with every block of wideband samples, or with none")
+                raise InputError(
+                    "give `symbols` with every block of wideband samples, or with none"
+                )
             known = known.real if band.is_real and known is not None else known
         # Only the first block is checked, as what the stream holds no longer counts as free.
         if isinstance(front := chain.front, Subbands) and not chain.seen:
@@ -220,13 +222,13 @@ class Beamformer:
         if band and band.is_real:
             if block.imag.any():
                 raise InputError(
-                    "snapshots are complex. For wideband IQ, give frequency_hz, and subbands or "
-                    "taps; for narrowband IQ, leave out sample_rate_hz"
+                    "snapshots are complex. For wideband IQ, give `frequency_hz`, and `subbands` "
+                    "or `taps`; for narrowband IQ, leave out `sample_rate_hz`"
                 )
             return block.real
         if block.any() and not (self._warned_real or block.imag.any()):
             if np.isrealobj(block) and not self._has_steering:
-                more = ", and no frequency_hz, subbands or taps" * bool(band)
+                more = ", and no `frequency_hz`, `subbands` or `taps`" * bool(band)
                 raise InputError(f"snapshots: {NEEDS_RATE}{more}")
             log.warning("snapshots: %s.", NEEDS_RATE)
             self._warned_real = True
@@ -294,6 +296,6 @@ def _sized(array: Any, shape: tuple[int, ...]) -> dict[str, Any]:
     if not rig.stated_elements and shape[1] > shape[0]:
         raise InputError(
             f"snapshots has the shape {shape}, with more columns than rows; pass the transpose, "
-            f'or say array={{"elements": {shape[1]}}}'
+            f'or say `array={{"elements": {shape[1]}}}`'
         )
     return {"type": rig.array.type} | rig.sized(shape[1]).given()

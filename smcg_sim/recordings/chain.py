@@ -154,7 +154,7 @@ class Chain:
                 log.warning(
                     "No signal on %s after snapshot %d. Fixed weights and smoothing need every "
                     "channel, so the nulls are lost from there. Process the rest separately, with "
-                    "--snapshots.",
+                    "`snapshots`.",
                     named(dead),
                     self.seen + stop,
                 )

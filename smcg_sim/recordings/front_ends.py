@@ -69,7 +69,7 @@ class FrontEnd:
             if isinstance(algorithm, AcrossBins):
                 raise InputError(
                     f"{algorithm.label} works across the bins of an STFT; use it on real samples, "
-                    "or on IQ with --subbands"
+                    "or on IQ with `subbands`"
                 )
         return self._adapting(algorithms, live)
 
@@ -168,8 +168,8 @@ class Subbands(Wideband):
     def _across_bins(self, method: AcrossBins, live: Mask) -> Stage:
         if self.job.smooths:
             raise InputError(
-                f"{method.label} needs the whole array; leave out --subarray and "
-                "--forward-backward, or name another --algorithm, such as rls"
+                f"{method.label} needs the whole array; leave out `subarray` and "
+                "`forward_backward`, or name another `algorithm`, such as rls"
             )
         bins = self.known(live, method)
         stage = Segmented(method, bins)
@@ -182,11 +182,11 @@ class Subbands(Wideband):
     def known(self, live: Mask, method: AcrossBins) -> Bins:
         """Return what a method may know of the adaptive bins, or refuse one that cannot run."""
         if self.look.geometry is None:
-            raise InputError(f"{method.label} needs a look direction; give --azimuth-deg")
+            raise InputError(f"{method.label} needs a look direction; give `azimuth_deg`")
         if isinstance(method, Masked) and live.sum() > MAX_CHANNELS:
             raise InputError(
                 f"{method.label} has a limit of {MAX_CHANNELS} channels; choose fewer with "
-                "--use-channels, or name another --algorithm, such as superdirective"
+                "`use_channels`, or name another `algorithm`, such as superdirective"
             )
         frequencies = self.frequencies_hz[self.adaptive] / self.band.reference_hz
         return Bins(self.steering[self.adaptive][:, live], frequencies, *self.look.geometry, live)
@@ -243,7 +243,7 @@ class Taps(Wideband):
         if m * self.count > limits.ELEMENTS:
             raise InputError(
                 f"{m} channels × {self.count} taps is over the limit of {limits.ELEMENTS}; "
-                "lower --taps, or give --subbands"
+                "lower `taps`, or give `subbands`"
             )
         self.filters = np.ones((1, m))
         if look.geometry:
@@ -265,7 +265,7 @@ class Taps(Wideband):
     def _adapting(self, algorithms: Sequence[Algorithm], live: Mask) -> Stage:
         if self.job.smooths:
             raise InputError(
-                "--subarray and --forward-backward do not work with --taps; use --subbands"
+                "`subarray` and `forward_backward` do not work with `taps`; use `subbands`"
             )
         a, entries, noise = self.look.steering, np.tile(live, self.count), self.job.noise_power
         trial = LookDirection(a).setup(live, noise or 1.0, 1.0)

@@ -109,20 +109,18 @@ def from_options(
     rig_options = read_rig(rig, rig_overrides, **options)
     if data.get("weights") and (algorithms or job_overrides or data.keys() & ADAPTATION_KEYS):
         raise InputError(
-            "--weights are used as they are, and no algorithm runs; leave out --algorithm and "
+            "`weights` are used as they are, and no algorithm runs; leave out `algorithm` and "
             "the options for training, smoothing and the algorithms' settings"
         )
     default = default_algorithm(data | {"steering": rig_options.steering}, is_real)
     source = Document(data | {"algorithms": list(algorithms) or [default]}, "apply")
-    source.overridden |= {(key,): f"--{key.replace('_', '-')}" for key in data}
+    source.overridden |= {(key,): f"`{key}`" for key in data}
     try:
         return rig_options, validate(Job, source, job_overrides)
     except InputError as error:
         if algorithms or not job_overrides:
             raise
-        advice = (
-            "--set applies to the default algorithm, unless --algorithm names another, such as rls"
-        )
+        advice = "`overrides` applies to the default algorithm, unless `algorithm` names another"
         raise InputError(f"{error}\n{advice}") from None
 
 

@@ -86,8 +86,8 @@ def measured(rig: Rig, job: Job) -> Complex | None:
     ways = [job.doa_deg, job.azimuth_deg, rig.steering]
     if (count := len(ways) - ways.count(None)) > 1 or (not count and job.reference_channel is None):
         raise InputError(
-            "give the look direction in exactly one way: --azimuth-deg A, --doa-deg D, or "
-            "--steering FILE; `smcg-sim scan` shows where the sources are"
+            "give the look direction in exactly one way: `azimuth_deg=A`, `doa_deg=D`, or "
+            "`steering=FILE`; `smcg-sim scan` shows where the sources are"
         )
     if rig.steering:
         vector = read_vector(Path(rig.steering), rig.steering_variable)
@@ -138,10 +138,10 @@ def nominal_look(rig: Rig, job: Job, m: int, band: Band | None) -> LookDirection
         return LookDirection(np.eye(m, dtype=complex)[reference], is_inversion=True)
     if band and band.is_real and job.sign > 0:
         raise InputError(
-            "--doa-deg has the paper's sign, which is for IQ, and these samples are real; give "
-            "--azimuth-deg"
+            "`doa_deg` has the paper's sign, which is for IQ, and these samples are real; give "
+            "`azimuth_deg`"
         )
-    rig.check_azimuth("--doa-deg" if job.sign > 0 else "--azimuth-deg", job.look_deg, m)
+    rig.check_azimuth("`doa_deg`" if job.sign > 0 else "`azimuth_deg`", job.look_deg, m)
     geometry = aimed(band.about(reference).manifold if band else rig.manifold(m), job)
     positions = job.sign * np.asarray(geometry.manifold.positions)
     return LookDirection(in_phase(geometry.steering(), reference), geometry, positions)
@@ -160,7 +160,7 @@ def reference_element(rig: Rig, job: Job, m: int) -> int | None:
     order, channel = rig.use_channels or list(range(m)), job.reference_channel
     if channel is not None and (channel not in order or channel in rig.drop_channels):
         raise InputError(
-            f"--reference-channel {channel} is not among the {m} channels in use; channels are "
+            f"`reference_channel={channel}` is not among the {m} channels in use; channels are "
             "counted from 0"
         )
     return None if channel is None else order.index(channel)

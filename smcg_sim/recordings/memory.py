@@ -16,7 +16,7 @@ SEGMENT_COPIES = 4  # held by a method across bins; fitted to the peak of weight
 
 def require_memory(band: Band, algorithms: Sequence[Algorithm], recording: Recording) -> None:
     """Raise an error if the arrays that every bin needs are larger than the free memory."""
-    advice = "Lower --frame-ms or --subbands, narrow --band-hz, use fewer channels or algorithms"
+    advice = "Lower `frame_ms` or `subbands`, narrow `band_hz`, use fewer channels or algorithms"
     needed = _bytes_needed(band, algorithms, recording.snapshots, int(recording.used.sum()))
     require(needed, "this recording", advice)
 
@@ -25,7 +25,7 @@ def require_stream_memory(
     band: Band, algorithms: Sequence[Algorithm], samples: int, m: int
 ) -> None:
     """Raise the same error for a `Beamformer` that is given so many samples of m channels."""
-    advice = "Lower frame_ms or subbands, narrow band_hz, or use fewer channels"
+    advice = "Lower `frame_ms` or `subbands`, narrow `band_hz`, or use fewer channels"
     require(_bytes_needed(band, algorithms, samples, m), "this beamformer", advice)
 
 

@@ -43,7 +43,7 @@ def without_offset(surveyed: Survey, look: LookDirection) -> Survey:
     if max(from_look, from_source) > SAME if level > 1 else from_look > MAIN_BEAM:
         log.info(
             "The channels' mean is kept, because it looks like a carrier at 0 Hz from the look "
-            "direction. If it is a DC offset, give --remove-dc."
+            "direction. If it is a DC offset, give `remove_dc=True`."
         )
         return surveyed
     return _centred(surveyed)

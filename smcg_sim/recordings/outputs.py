@@ -41,10 +41,14 @@ class Files(NamedTuple):
         rest = [path for path in paths if path not in audio]
         for path in rest:
             if path.suffix.lower() in sound.OTHER_SUFFIXES:
-                raise InputError(f"{path}: audio is written as .wav or .flac; give -o such a name")
+                raise InputError(
+                    f"{path}: audio is written as .wav or .flac; give `output` such a name"
+                )
         distinct = set(map(os.path.realpath, paths))
         if len(audio) > 1 or len(rest) > 1 or len(distinct) < len(paths):
-            raise InputError("give -o at most twice: for one audio file, and for one .h5 file")
+            raise InputError(
+                "give `output` at most twice: for one audio file, and for one .h5 file"
+            )
         return cls(next(iter(rest), None), next(iter(audio), None), force)
 
     @property

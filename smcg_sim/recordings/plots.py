@@ -91,7 +91,7 @@ def spectrograms(applied: Applied, names: Mapping[int, str]) -> list[Chart]:
     assert applied.spectrogram is not None and applied.input_spectrogram is not None
     if len(names) > MAX_ALGORITHMS:
         raise InputError(
-            f"a wideband figure has a limit of {MAX_ALGORITHMS} algorithms; choose some with --only"
+            f"a wideband figure has a limit of {MAX_ALGORITHMS} algorithms; choose some with `only`"
         )
     (rows, hz), rate = _rows(applied), applied.settings["sample_rate_hz"]
     centres = applied.window - np.diff(applied.window, prepend=0) / 2

@@ -168,20 +168,20 @@ class Rig(Settings):
     def _consistent(self) -> Self:
         if self.layout and self.axes:
             raise problem(
-                ("axes",), "axes and layout both say where the channels are; leave out layout"
+                ("axes",), "`axes` and `layout` both say where the channels are; leave out `layout`"
             )
         if self.steering and self.steering_table:
             raise problem(("steering_table",), "give a table or one steering vector, not both")
         if len(given := [key for key in FRONT_ENDS if getattr(self, key)]) > 1:
             raise problem(
                 (given[1],),
-                f"{given[0]} and {given[1]} cannot be used together; give one of the two",
+                f"`{given[0]}` and `{given[1]}` cannot be used together; give one of the two",
             )
         if self.taps and self.band_hz:
             raise problem(
                 ("band_hz",),
-                "taps always cover the whole band; leave out band_hz, or give subbands in place "
-                "of taps",
+                "taps always cover the whole band; leave out `band_hz`, or give `subbands` in "
+                "place of `taps`",
             )
         if self.calibration and self.steering:
             raise problem(
@@ -242,13 +242,13 @@ class Rig(Settings):
         if not self.frequency_hz:
             if self.wave_speed != SPEED_OF_LIGHT:
                 raise InputError(
-                    "--wave-speed needs the carrier frequency; give --frequency-hz too, and the "
+                    "`wave_speed` needs the carrier frequency; give `frequency_hz` too, and the "
                     "array's lengths in metres"
                 )
             return self.sized(elements).coordinates()
         if not self.has_lengths:
             raise InputError(
-                "with --frequency-hz, lengths are in metres; give --spacing, or an --array with "
+                "with `frequency_hz`, lengths are in metres; give `spacing`, or an `array` with "
                 "its spacing, radius or positions"
             )
         return np.multiply(self.sized(elements).coordinates(), self.frequency_hz / self.wave_speed)
@@ -260,7 +260,7 @@ def read_rig(file: Path | None, overrides: Mapping[str, Any], **options: Any) ->
     given = {key: value for key, value in options.items() if not is_unset(value)}
     if isinstance(given.get("array"), str | os.PathLike):
         given["array"] = _array(os.fspath(given["array"]))
-    source.overridden |= {(key,): f"--{key.replace('_', '-')}" for key in given}
+    source.overridden |= {(key,): f"`{key}`" for key in given}
     for rivals in (STEERING, FRONT_ENDS, ("layout", "axes")):
         if given.keys() & set(rivals):
             source.data = {key: value for key, value in source.data.items() if key not in rivals}
@@ -281,7 +281,7 @@ def is_unset(value: object) -> bool:
 
 def _from_file(path: Path) -> Document:
     if not path.is_file():
-        raise InputError(f"{path}: there is no such file; give --rig a YAML file")
+        raise InputError(f"{path}: there is no such file; give `rig` a YAML file")
     data, lines, problems = yaml_text.load(path)
     if not isinstance(data, dict):
         raise InputError(f"{path}:1: write options as keys with values, as in `dtype: ci16`")
@@ -298,10 +298,10 @@ def _beside(rig: Path, name: object) -> object:
 
 
 def _array(text: str) -> Any:
-    """Return the settings that --array gives, inline or in a file."""
+    """Return the settings that `array` gives, inline or in a file."""
     if not text.lower().endswith((".yaml", ".yml", ".json")):
-        return parse_value(text, "--array")
+        return parse_value(text, "`array`")
     described = Document.from_file(as_path(text)).data
     if described.keys() & {"frequency_hz", "wave_speed"}:
-        raise InputError(f"{text}: its lengths are in metres; give it as --rig, and not as --array")
+        raise InputError(f"{text}: its lengths are in metres; give it as `rig`, and not as `array`")
     return described.get("array") or {key: described[key] for key in described if key != "name"}

@@ -30,7 +30,7 @@ def load_weights(path: Path, recording: Recording, job: Job, band: Band | None) 
         is_ours = False  # the other reader says what is wrong with it
     if band and not is_ours:
         raise InputError(
-            f"{path}: a wideband recording needs weights for each sub-band; give --weights the .h5 "
+            f"{path}: a wideband recording needs weights for each sub-band; give `weights` the .h5 "
             "file that an earlier `apply` wrote"
         )
     saved = _from_applied(path, recording, job, band) if is_ours else _from_vector(path, recording)
@@ -57,13 +57,13 @@ def _from_applied(path: Path, recording: Recording, job: Job, band: Band | None)
     changed = set(old.settings.get("conjugate", [])) ^ set(recording.rig.conjugate)
     if len(order) == recording.channels and (order != recording.order or changed & set(order)):
         raise InputError(
-            f"{path}: its weights were made with other --use-channels or --conjugate; give the "
+            f"{path}: its weights were made with other `use_channels` or `conjugate`; give the "
             "same options as then"
         )
     if bool(old.settings.get("calibration")) != bool(recording.rig.calibration):
         raise InputError(
             f"{path}: its weights were made {'without' if recording.rig.calibration else 'with'} "
-            "--calibration; do the same here"
+            "`calibration`; do the same here"
         )
     _check_band(path, old, band)
     keys = "algorithms", "doa_deg", "azimuth_deg", "elevation_deg", "array", "reference_channel"
@@ -82,12 +82,12 @@ def _from_applied(path: Path, recording: Recording, job: Job, band: Band | None)
 def _check_band(path: Path, old: applied.Applied, band: Band | None) -> None:
     """Refuse weights that were made with other sub-bands, or with taps."""
     if old.settings["taps"] or (band and band.rig.taps):
-        raise InputError(f"{path}: weights for --taps cannot be reused; give --train instead")
+        raise InputError(f"{path}: weights for `taps` cannot be reused; give `train` instead")
     then = np.zeros(0) if old.frequency_hz is None else old.frequency_hz
     now = band.frequencies_hz if band else np.zeros(0)
     if then.shape != now.shape or not np.allclose(then, now, 1e-12):
         kind = f"{len(then)} sub-bands from {then[0]:g} to {then[-1]:g} Hz" if then.size else ""
         raise InputError(
             f"{path}: its weights are for {kind or 'narrowband IQ'}; use them at the same sample "
-            "rate, with the same --frequency-hz, --band-hz, and --frame-ms or --subbands"
+            "rate, with the same `frequency_hz`, `band_hz`, and `frame_ms` or `subbands`"
         )

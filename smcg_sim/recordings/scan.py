@@ -195,7 +195,7 @@ def _directions(recording: Recording, elevation: float) -> Directions:
     if rig.steering and "array" not in rig.model_fields_set:
         raise InputError(
             "a single steering vector does not describe other directions, so it cannot be "
-            "scanned; give --array or --spacing"
+            "scanned; give `array` or `spacing`"
         )
     return _directions_of_array(rig.manifold(m), elevation, STEP_DEG)
 
@@ -208,10 +208,10 @@ def _directions_of_array(manifold: Manifold, elevation: float, step_deg: float) 
     azimuths = np.round(view.azimuths(step_deg), 6)
     doa = np.round(180 - azimuths if along_x else (azimuths + 180) % 360, 6)
     if elevation and np.ptp(positions[:, 2]):
-        log.info("With --doa-deg, the elevation of these sources is %g°.", -elevation)
+        log.info("With the paper's sign, the elevation of these sources is %g°.", -elevation)
     responses = manifold(azimuths, elevation)
     if not (is_seen := responses.any(axis=1)).any():
-        raise InputError("every element faces away from that elevation; give --elevation-deg")
+        raise InputError("every element faces away from that elevation; give `elevation_deg`")
     is_circular &= bool(is_seen.all())
     return Directions(azimuths[is_seen], doa[is_seen], responses[is_seen], is_circular)
 
@@ -231,7 +231,7 @@ def _scanned(surveyed: Survey, options: ScanOptions) -> Scan:
     subspace, found = find_sources(covariance, recording.snapshots, manifold, options.sources)
     rest = subspace.values[found.rank :]
     if not options.sources and recording.snapshots >= 10 * m and rest[0] > 5 * rest[-1]:
-        log.info("The noise is not white, so it may hide weak sources. --sources N looks for more.")
+        log.info("The noise is not white, so it may hide weak sources. `sources=N` looks for more.")
     whitened = subspace.whitened(manifold)
     capon = spectra.capon_spectrum(covariance, manifold)
     values, vectors = spectra.falling_eigenpairs(covariance)
@@ -257,7 +257,7 @@ def _check_count(sources: int, m: int) -> None:
     if sources >= m:
         raise InputError(
             f"{sources} sources need more than the {m} elements in use; "
-            "lower --sources, or check the channels and --subarray"
+            "lower `sources`, or check the channels and `subarray`"
         )
 
 
@@ -266,8 +266,8 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan
     recording, live, elevation = surveyed.centred().recording, surveyed.live, options.elevation_deg
     if options.subarray or options.forward_backward or band.rig.taps:
         raise InputError(
-            "a wideband scan uses sub-bands and the whole array; leave out taps, --subarray and "
-            "--forward-backward"
+            "a wideband scan uses sub-bands and the whole array; leave out `taps`, `subarray` and "
+            "`forward_backward`"
         )
     _check_count(1, m := int(live.sum()))
     azimuths, doa, _, is_circular = _directions_of_array(
@@ -286,7 +286,7 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan
     if count < 4 * m or not surveyed.variance.any():
         raise InputError(
             f"{recording.name}: a wideband scan of {m} channels needs {4 * m * band.stft.hop} "
-            "samples that vary; give a longer stretch, or lower --frame-ms or --subbands"
+            "samples that vary; give a longer stretch, or lower `frame_ms` or `subbands`"
         )
     sums = np.asarray(sum(X.mT @ X.conj() for X in frames()))
     sums += spectra.FLOOR**2 * surveyed.variance.max() * np.eye(m)  # a bin may be silent
@@ -356,8 +356,8 @@ def _smoothed(covariance: Complex, surveyed: Survey, options: ScanOptions) -> Co
     rig, m = surveyed.recording.rig, surveyed.recording.channels
     if rig.steering_table or not surveyed.live.all():
         raise InputError(
-            "smoothing needs a geometry with no gap; leave out --steering-table, and choose "
-            "neighbouring live channels with --use-channels"
+            "smoothing needs a geometry with no gap; leave out `steering_table`, and choose "
+            "neighbouring live channels with `use_channels`"
         )
     size = options.subarray or m
     spectra.check_smoothing(rig.positions(m), size, options.forward_backward)

@@ -46,8 +46,8 @@ def format_of(path: Path, rate_hz: float, shape: tuple[int, int], encoding: str 
     except (soundfile.LibsndfileError, AssertionError):
         pass
     raise InputError(
-        f"{path}: {container} cannot hold {shape[0]} channels at {rate_hz:g} Hz; give -o a name "
-        f"that ends in {'.wav or ' * is_flac}.h5"
+        f"{path}: {container} cannot hold {shape[0]} channels at {rate_hz:g} Hz; give `output` a "
+        f"name that ends in {'.wav or ' * is_flac}.h5"
     )
 
 

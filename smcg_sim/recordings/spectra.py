@@ -38,13 +38,13 @@ def check_smoothing(positions: Real, size: int, forward_backward: bool) -> None:
 
     if size > len(positions):
         raise InputError(
-            f"--subarray is larger than the array's {len(positions)} elements; lower it"
+            f"`subarray` is larger than the array's {len(positions)} elements; lower it"
         )
     if size < len(positions) and not is_constant(np.diff(positions, axis=0)):
-        raise InputError("--subarray needs a uniform linear array; leave it out")
+        raise InputError("`subarray` needs a uniform linear array; leave it out")
     if forward_backward and not is_constant(positions + positions[::-1]):
         raise InputError(
-            "--forward-backward needs an array that is symmetric about its centre, as a uniform "
+            "`forward_backward` needs an array that is symmetric about its centre, as a uniform "
             "linear or rectangular one is; leave it out"
         )
 

@@ -312,8 +312,8 @@ class Smoothed:
         for steering, geometry, *_ in looks:
             if geometry is None or not live.all():
                 raise InputError(
-                    "--subarray and --forward-backward need the geometry of a whole array; give an "
-                    "angle and no measured response, and choose live channels with --use-channels"
+                    "`subarray` and `forward_backward` need the geometry of a whole array; give an "
+                    "angle and no measured response, and choose live channels with `use_channels`"
                 )
             manifold, look_deg = geometry
             check_smoothing(np.asarray(manifold.positions), size, self._backward)

@@ -105,14 +105,14 @@ def survey(recording: Recording, steering: Complex | None = None) -> Survey:
     if (used & ~live).any():
         log.warning("%s.", left_out(used & ~live, recording.order))
     if recording.rig.remove_dc and not variance.any():
-        raise InputError(f"{name}: its samples are constant; leave out --remove-dc")
+        raise InputError(f"{name}: its samples are constant; leave out `remove_dc`")
     covariance *= count / recording.snapshots
     result = Survey(recording, covariance, mean, variance, live, centred, count)
     return result.centred() if recording.rig.remove_dc else result
 
 
 def _finite_blocks(recording: Recording) -> Iterator[Complex]:
-    advice = "check --dtype and --header-bytes, " if recording.rig.dtype else ""
+    advice = "check `dtype` and `header_bytes`, " if recording.rig.dtype else ""
     for first, block in recording.blocks():
         refuse_non_finite(block, recording.start + first, recording.name, advice)
         yield block

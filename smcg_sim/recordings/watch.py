@@ -98,7 +98,7 @@ class CancellationWatch:
         """Warn of each output that has cancelled the source, and return whether any has."""
         present = sum(losses.present for _, _, losses in self._probes)
         remedy = (
-            f"The likely cause is the room's echoes. Use {DEFAULT_FOR_REAL}, or --learn-steering"
+            f"The likely cause is the room's echoes. Use {DEFAULT_FOR_REAL}, or `learn_steering`"
             if self._is_real
             else "The likely cause is a steering vector that differs from the source's true "
             "response: uncalibrated channels, an echo, or a look direction that is a little off. "

@@ -201,22 +201,22 @@ def test_a_wideband_file_opens_in_xarray_and_keeps_no_updates(cli):
 @pytest.mark.parametrize(
     ("options", "advice"),
     [
-        ({"subbands": 16, "sample_rate_hz": None}, "give --sample-rate-hz"),
+        ({"subbands": 16, "sample_rate_hz": None}, "give `sample_rate_hz`"),
         ({"subbands": 16, "frequency_hz": None}, "needs its carrier"),
         ({"subbands": 16, "frequency_hz": 1000}, "give both in Hz"),
         ({"subbands": 16, "array": {"spacing": 15}}, "are in metres"),
         ({"taps": 3, "array": {"spacing": 150}}, "are in metres"),
         ({"subbands": 3}, "at least 4"),
         ({"frame_ms": 64}, "makes it 4 to 65536"),
-        ({"band_hz": "0:1e6"}, "needs --subbands"),
+        ({"band_hz": "0:1e6"}, "needs `subbands`"),
         ({"subbands": 16, "band_hz": "1e9:2e9"}, "about the carrier"),
-        ({"taps": 3, "subarray": 3}, "not work with --taps; use --subbands"),
+        ({"taps": 3, "subarray": 3}, "not work with `taps`; use `subbands`"),
         ({"taps": 3, "algorithm": "masked"}, "across the bins"),
         ({"algorithm": "superdirective"}, "across the bins"),
-        ({"taps": 3, "learn_steering": True}, "--learn-steering needs"),
+        ({"taps": 3, "learn_steering": True}, "`learn_steering` needs"),
         ({"subbands": 16, "output": "out.wav"}, "IQ is complex"),
         ({"reference_channel": 4}, "not among the 4 channels"),
-        ({"frequency_hz": None, "wave_speed": 1500}, "give --frequency-hz too"),
+        ({"frequency_hz": None, "wave_speed": 1500}, "give `frequency_hz` too"),
     ],
     ids=str,
 )
@@ -237,7 +237,7 @@ def test_sizes_past_their_limits_are_refused():
 def test_beamform_names_what_real_samples_need():
     x = jammed(100, is_real=True)[1]
     for samples, options, advice in [
-        (x, {"array": AIR["array"]}, "give sample_rate_hz"),
+        (x, {"array": AIR["array"]}, "give `sample_rate_hz`"),
         (x[:, 0], AIR, "mono"),
         (x * 1j, AIR, "are complex"),
         (x, AIR | {"sample_rate": 8000}, "did you mean sample_rate_hz"),

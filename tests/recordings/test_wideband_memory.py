@@ -21,7 +21,7 @@ def small_machine(monkeypatch):
 )
 def test_long_frames_are_refused_before_the_samples_are_read(samples, algorithm, monkeypatch):
     monkeypatch.setattr("smcg_sim.recordings.apply.survey", lambda *_: pytest.fail("it was read"))
-    with pytest.raises(smcg_sim.InputError, match=r"1 GB is free\. Lower --frame-ms or --subbands"):
+    with pytest.raises(smcg_sim.InputError, match=r"1 GB is free\. Lower `frame_ms` or `subbands`"):
         smcg_sim.apply(samples, algorithm=algorithm, frame_ms=4000, **LOOK)
 
 
@@ -34,7 +34,7 @@ def test_beamform_counts_the_frames_that_a_method_keeps(monkeypatch):
     monkeypatch.setattr("smcg_sim.core.memory.ALWAYS_TRIED", 0)
     monkeypatch.setenv("SMCG_MEMORY_GB", "0.005")
     look = {"array": {"spacing": 0.04}, "azimuth_deg": 60, "sample_rate_hz": 16000}
-    with pytest.raises(smcg_sim.InputError, match=r"this beamformer needs .* Lower frame_ms"):
+    with pytest.raises(smcg_sim.InputError, match=r"this beamformer needs .* Lower `frame_ms`"):
         smcg_sim.beamform(SHORT, algorithm="masked", **look)
     look["array"] = {"spacing": 0.04, "elements": 4}
     stream = smcg_sim.Beamformer(algorithm="masked", **look)
