@@ -25,10 +25,10 @@ from smcg_sim.recordings.band import Band, band_of
 from smcg_sim.recordings.chain import Chain, Segments
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
 from smcg_sim.recordings.front_ends import FrontEnd, Subbands, front_end
-from smcg_sim.recordings.job import AlgorithmLike, Job, from_options
 from smcg_sim.recordings.look import LookDirection, look_at, measured
 from smcg_sim.recordings.memory import require_memory
 from smcg_sim.recordings.offset import real_without_offset, without_offset
+from smcg_sim.recordings.options import AlgorithmLike, BeamOptions, from_options
 from smcg_sim.recordings.outputs import Files, OutputLike, write
 from smcg_sim.recordings.saved import Saved, load_weights
 from smcg_sim.recordings.stages import quiescent
@@ -68,33 +68,33 @@ def apply(
         overrides or {},
         options,
     )
-    (rig_options, job), files = validated(), Files.of(output, force)
-    has_look = not job.weights or job.look_deg is not None or rig_options.steering
-    a = measured(rig_options, job) if has_look else None
+    (rig_options, beam), files = validated(), Files.of(output, force)
+    has_look = not beam.weights or beam.look_deg is not None or rig_options.steering
+    a = measured(rig_options, beam) if has_look else None
     with one_blas_thread, compile_notice(), ExitStack() as closing:
         count = None if a is None else len(a)
         whole = closing.enter_context(open_recording(recording, rig_options, count))
         for path in files.paths:
             check_writable(path)
         if whole.is_real:  # the default algorithm is known only now
-            _, job = validated(is_real=True)
+            _, beam = validated(is_real=True)
         elif files.audio:
             raise InputError(
                 f"{files.audio}: the output of IQ is complex; give `output` a .h5 name"
             )
-        part, source = whole.part(job.snapshots), whole
-        band = band_of(part, needs_array=job.look_deg is not None)
-        look = look_at(whole, job, a, band) if has_look else None
-        if job.weights:
+        part, source = whole.part(beam.snapshots), whole
+        band = band_of(part, needs_array=beam.look_deg is not None)
+        look = look_at(whole, beam, a, band) if has_look else None
+        if beam.weights:
             return _with_saved(
-                load_weights(Path(job.weights), whole, job, band), part, job, look, band, files
+                load_weights(Path(beam.weights), whole, beam, band), part, beam, look, band, files
             )
-        if job.train:
-            paths, channels = list(map(Path, job.train)), whole.samples.shape[1]
+        if beam.train:
+            paths, channels = list(map(Path, beam.train)), whole.samples.shape[1]
             source = closing.enter_context(open_recording(paths, rig_options, channels))
         assert look
-        training = _training_part(source, part, job, band) if job.trains else None
-        return _adapting(front_end(look, job, band), part, training, files)
+        training = _training_part(source, part, beam, band) if beam.trains else None
+        return _adapting(front_end(look, beam, band), part, training, files)
 
 
 def _surveyed(recording: Recording, look: LookDirection | None) -> Survey:
@@ -116,7 +116,7 @@ def _blocks(recording: Recording) -> Iterator[Samples]:
 
 
 def _training_part(
-    source: Recording, recording: Recording, job: Job, band: Band | None
+    source: Recording, recording: Recording, beam: BeamOptions, band: Band | None
 ) -> Recording:
     """Return the snapshots to train on, after checking that they are like the recording's."""
     if source.channels != recording.channels:
@@ -132,7 +132,7 @@ def _training_part(
             f"{source.name}: its sample rate, or its kind of samples (real or IQ), is not the "
             "recording's; train on a recording from the same receiver"
         )
-    part = source.part(job.train_snapshots, "`train_snapshots`")
+    part = source.part(beam.train_snapshots, "`train_snapshots`")
     log.info(
         "Training on %d snapshots of %s, then freezing the weights.", part.snapshots, part.name
     )
@@ -143,22 +143,22 @@ def _adapting(
     front: FrontEnd, recording: Recording, training: Recording | None, files: Files
 ) -> Applied:
     """Adapt on the recording, or else use the weights that `training` ends with."""
-    job, algorithms = front.job, [*front.job.algorithms, Das()]
-    if job.learn_steering and not (isinstance(front, Subbands) and front.look.geometry):
+    beam, algorithms = front.beam, [*front.beam.algorithms, Das()]
+    if beam.learn_steering and not (isinstance(front, Subbands) and front.look.geometry):
         raise InputError(
             "`learn_steering` needs `azimuth_deg`, and real samples or `subbands`; add those, or "
             "leave it out"
         )
     if isinstance(front, Subbands):
-        require_memory(front.band, job.algorithms, training or recording)
+        require_memory(front.band, beam.algorithms, training or recording)
     front.stage(algorithms, recording.used)  # refuses a method before a long file is read
     surveyed = _surveyed(recording, front.look)
     trained = training and _surveyed(training, front.look)
     live = surveyed.live & (trained or surveyed).live
-    if job.learn_steering and isinstance(front, Subbands):
+    if beam.learn_steering and isinstance(front, Subbands):
         _learn_steering(front, surveyed.recording, live)
-    settings: dict[str, Any] = job.filled() | {"doa_deg": job.look_deg}
-    is_inversion = job.look_deg is None and not recording.rig.steering
+    settings: dict[str, Any] = beam.filled() | {"doa_deg": beam.look_deg}
+    is_inversion = beam.look_deg is None and not recording.rig.steering
     watch = None if is_inversion else CancellationWatch(front, settings["algorithms"])
     chain = Chain(front, algorithms, live, watch=None if trained else watch)
     if trained:
@@ -173,7 +173,7 @@ def _adapting(
                     f"{algorithm.label} made no update in training; give it more snapshots"
                 )
         chain = Chain(front, algorithms, chain.live, chain.weights, watch)
-    return _written(chain, surveyed, settings, plugins_among(job.algorithms), files)
+    return _written(chain, surveyed, settings, plugins_among(beam.algorithms), files)
 
 
 def _learn_steering(front: Subbands, recording: Recording, live: Mask) -> None:
@@ -192,7 +192,7 @@ def _learn_steering(front: Subbands, recording: Recording, live: Mask) -> None:
 def _with_saved(
     saved: Saved,
     recording: Recording,
-    job: Job,
+    beam: BeamOptions,
     look: LookDirection | None,
     band: Band | None,
     files: Files,
@@ -202,16 +202,16 @@ def _with_saved(
     surveyed = _surveyed(recording, look)
     if (missed := ~surveyed.live & (abs(saved.weights) > 0).any(axis=(0, 1))).any():
         raise InputError(
-            f"{job.weights}: its weights rely on the unused {named(missed, recording.order)}, "
+            f"{beam.weights}: its weights rely on the unused {named(missed, recording.order)}, "
             "so their nulls would be lost; train them again with `drop_channels`"
         )
     unknown = LookDirection(np.full(recording.channels, np.nan, complex))
-    front = front_end(look or unknown, job, band)
+    front = front_end(look or unknown, beam, band)
     if isinstance(front, Subbands) and saved.steering is not None:
         front.steer(saved.steering)
     with np.errstate(invalid="ignore"):
         weights = np.vstack([saved.weights, quiescent(front.looks, [1.0], surveyed.live)])
-    settings: dict[str, Any] = job.filled() | {"doa_deg": job.look_deg} | saved.settings
+    settings: dict[str, Any] = beam.filled() | {"doa_deg": beam.look_deg} | saved.settings
     is_inversion = settings["doa_deg"] is None and settings["reference_channel"] is not None
     watch = CancellationWatch(front, settings["algorithms"]) if look and not is_inversion else None
     return _written(Chain(front, [], surveyed.live, weights, watch), surveyed, settings, [], files)

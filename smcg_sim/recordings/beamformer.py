@@ -16,9 +16,14 @@ from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.recordings.band import band_for
 from smcg_sim.recordings.chain import Chain
 from smcg_sim.recordings.front_ends import FrontEnd, Subbands, Wideband, front_end
-from smcg_sim.recordings.job import AlgorithmLike, Job, checked_steering, default_algorithm
 from smcg_sim.recordings.look import LookDirection, in_phase, nominal_look, reference_element
 from smcg_sim.recordings.memory import require_stream_memory
+from smcg_sim.recordings.options import (
+    AlgorithmLike,
+    BeamOptions,
+    checked_steering,
+    default_algorithm,
+)
 from smcg_sim.recordings.rig import FRONT_ENDS, Rig
 from smcg_sim.recordings.spectra import share_in
 from smcg_sim.recordings.stages import StageOutput
@@ -62,27 +67,27 @@ def _rig(**options: Any) -> Rig:
     return validate(Rig, Document(given, "beamform"), {})
 
 
-def _front_end(steering: ArrayLike | None, rig: Rig, job: Job, is_real: bool) -> FrontEnd:
+def _front_end(steering: ArrayLike | None, rig: Rig, beam: BeamOptions, is_real: bool) -> FrontEnd:
     """Return the front end, with the given steering vector or else the array's response."""
-    if job.doa_deg is not None and job.azimuth_deg is not None:
+    if beam.doa_deg is not None and beam.azimuth_deg is not None:
         raise InputError("give `azimuth_deg` or `look_deg`, not both; they differ only in sign")
     is_wideband = is_real or rig.is_wideband
     a = None if steering is None else _numbers(steering, "steering").astype(complex)
     if a is not None and not is_wideband:
         a = checked_steering(a, "steering")
-    is_inversion = a is None and job.look_deg is None and job.reference_channel is not None
-    if job.look_deg is None and not is_inversion:
-        if a is None or is_wideband or rig.model_fields_set or job.elevation_deg:
+    is_inversion = a is None and beam.look_deg is None and beam.reference_channel is not None
+    if beam.look_deg is None and not is_inversion:
+        if a is None or is_wideband or rig.model_fields_set or beam.elevation_deg:
             raise InputError(
                 "give the look direction as `azimuth_deg` (or as `look_deg`, with the paper's "
                 "sign), or for narrowband IQ give `steering` with no `array` and no `elevation_deg`"
             )
-        return FrontEnd(LookDirection(in_phase(a, reference_element(rig, job, len(a)))), job)
+        return FrontEnd(LookDirection(in_phase(a, reference_element(rig, beam, len(a)))), beam)
     m = rig.stated_elements or (0 if a is None or is_wideband else len(a))
     if not m:
         raise InputError('say how many elements the array has, as in `array={"elements": 4}`')
     band = band_for("snapshots", rig, m, is_real, None, not is_inversion) if is_wideband else None
-    front = front_end(nominal_look(rig, job, m, band), job, band)
+    front = front_end(nominal_look(rig, beam, m, band), beam, band)
     return front if a is None else _steered(front, a, rig)
 
 
@@ -108,8 +113,8 @@ def _steered(front: FrontEnd, a: Complex, rig: Rig) -> FrontEnd:
             "and the sign (`azimuth_deg` for ordinary IQ, `look_deg` for the paper's), or give "
             "the vector alone"
         )
-    a = in_phase(a, reference_element(rig, front.job, m))
-    return FrontEnd(LookDirection(a, geometry), front.job)
+    a = in_phase(a, reference_element(rig, front.beam, m))
+    return FrontEnd(LookDirection(a, geometry), front.beam)
 
 
 class Beamformer:
@@ -158,12 +163,12 @@ class Beamformer:
         given |= {"noise_power": noise_power, "reference_channel": reference_channel}
         if algorithm == DEFAULT:
             algorithm = default_algorithm(given | {"steering": steering}, is_real)
-        job = validate(Job, Document({"algorithms": [algorithm], **given}, "beamform"), {})
-        front = _front_end(steering, rig, job, is_real)
-        is_inversion = job.look_deg is None and steering is None
-        watch = None if is_inversion else CancellationWatch(front, [job.algorithms[0].filled()])
+        beam = validate(BeamOptions, Document({"algorithms": [algorithm], **given}, "beamform"), {})
+        front = _front_end(steering, rig, beam, is_real)
+        is_inversion = beam.look_deg is None and steering is None
+        watch = None if is_inversion else CancellationWatch(front, [beam.algorithms[0].filled()])
         self._chain = Chain(
-            front, job.algorithms, np.ones(len(front.look.steering), bool), None, watch
+            front, beam.algorithms, np.ones(len(front.look.steering), bool), None, watch
         )
         self._has_steering, self._warned_real = steering is not None, False
         self._has_symbols = self._is_finished = False
@@ -193,7 +198,7 @@ class Beamformer:
             known = known.real if band.is_real and known is not None else known
         # Only the first block is checked, as what the stream holds no longer counts as free.
         if isinstance(front := chain.front, Subbands) and not chain.seen:
-            require_stream_memory(front.band, front.job.algorithms, *block.shape)
+            require_stream_memory(front.band, front.beam.algorithms, *block.shape)
         self._has_symbols = known is not None
         with one_blas_thread, compile_notice():
             return self._result(chain.process(block, known))

@@ -63,7 +63,7 @@ class Chain:
         self.failed_at = np.array(np.isnan(self.stage.weights).any(axis=(1, 2)), np.int64)
         waits = any(isinstance(each, AcrossBins) and each.adapts for each in algorithms)
         self.segments = Segments() if waits and weights is None else None
-        self._can_restart = weights is None and not front.job.smooths
+        self._can_restart = weights is None and not front.beam.smooths
         steering = front.look.steering
         steering = np.where(np.isnan(steering), 1, steering)  # saved weights may have none
         self._channels = ChannelWatch(live, steering, WIDEBAND_WINDOW if front.band else WINDOW)

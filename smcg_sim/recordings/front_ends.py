@@ -21,8 +21,8 @@ from smcg_sim.engine.trial import lacking
 from smcg_sim.recordings.audio.across_bins import AcrossBins, Bins
 from smcg_sim.recordings.audio.masked import MAX_CHANNELS, Masked
 from smcg_sim.recordings.band import Band
-from smcg_sim.recordings.job import Job
 from smcg_sim.recordings.look import LookDirection, aimed, reference_element
+from smcg_sim.recordings.options import BeamOptions
 from smcg_sim.recordings.stages import (
     Bank,
     Combined,
@@ -46,8 +46,8 @@ class FrontEnd:
     hop, delay = 1, 0  # in samples: from one snapshot to the next, and the output's lag
     band: Band | None = None
 
-    def __init__(self, look: LookDirection, job: Job) -> None:
-        self.look, self.job = look, job  # the look direction at the carrier
+    def __init__(self, look: LookDirection, beam: BeamOptions) -> None:
+        self.look, self.beam = look, beam  # the look direction at the carrier
         self.looks = [look]  # in each stream
         self.adaptive = slice(0, 1)  # the streams that the algorithms run on
 
@@ -87,10 +87,10 @@ class FrontEnd:
         return self.look.steering
 
     def _adapting(self, algorithms: Sequence[Algorithm], live: Mask) -> Stage:
-        looks, job = self.looks[self.adaptive], self.job
-        if job.smooths:
-            return Smoothed(looks, algorithms, job, live)
-        return Bank(looks, algorithms, job.noise_power, live)
+        looks, beam = self.looks[self.adaptive], self.beam
+        if beam.smooths:
+            return Smoothed(looks, algorithms, beam, live)
+        return Bank(looks, algorithms, beam.noise_power, live)
 
     @staticmethod
     def _as_stream(samples: Samples) -> Samples:
@@ -114,20 +114,20 @@ class Wideband(FrontEnd):
 
     @cached_property
     def _about_reference(self) -> Band:
-        return self.band.about(reference_element(self.band.rig, self.job, len(self.look.steering)))
+        return self.band.about(reference_element(self.band.rig, self.beam, len(self.look.steering)))
 
     def _look_at(self, frequency_hz: float) -> LookDirection:
         if self.look.geometry is None:
             return self.look
-        geometry = aimed(self._about_reference.manifold_at(frequency_hz), self.job)
+        geometry = aimed(self._about_reference.manifold_at(frequency_hz), self.beam)
         return LookDirection(geometry.steering(), geometry)
 
 
 class Subbands(Wideband):
     """A stream for each bin of an STFT, within the band. Other bins are left out of the output."""
 
-    def __init__(self, look: LookDirection, job: Job, band: Band) -> None:
-        super().__init__(look, job)
+    def __init__(self, look: LookDirection, beam: BeamOptions, band: Band) -> None:
+        super().__init__(look, beam)
         self.band, self.stft, self.bins = band, band.stft, band.bins
         self.hop, self.delay = self.stft.hop, self.stft.overlap
         self.looks = list(map(self._look_at, self.frequencies_hz))
@@ -156,7 +156,7 @@ class Subbands(Wideband):
         for k, algorithm in enumerate(algorithms):
             if isinstance(algorithm, AcrossBins):
                 parts.append(([k], adaptive, self._across_bins(algorithm, live)))
-            elif type(algorithm) is Das and not self.job.smooths:  # it needs no compiled kernel
+            elif type(algorithm) is Das and not self.beam.smooths:  # it needs no compiled kernel
                 parts.append(([k], adaptive, Frozen(fixed[[k], adaptive])))
             else:
                 in_each_bin.append(k)
@@ -166,7 +166,7 @@ class Subbands(Wideband):
         return Combined(parts, fixed.shape)
 
     def _across_bins(self, method: AcrossBins, live: Mask) -> Stage:
-        if self.job.smooths:
+        if self.beam.smooths:
             raise InputError(
                 f"{method.label} needs the whole array; leave out `subarray` and "
                 "`forward_backward`, or name another `algorithm`, such as rls"
@@ -237,8 +237,8 @@ class Taps(Wideband):
 
     stft, bins = PLOTTED, slice(None)
 
-    def __init__(self, look: LookDirection, job: Job, band: Band) -> None:
-        super().__init__(look, job)
+    def __init__(self, look: LookDirection, beam: BeamOptions, band: Band) -> None:
+        super().__init__(look, beam)
         self.band, self.count, m = band, band.rig.taps or 1, len(look.steering)
         if m * self.count > limits.ELEMENTS:
             raise InputError(
@@ -251,7 +251,7 @@ class Taps(Wideband):
             positions, elevation = np.asarray(manifold.positions), manifold.look_elevation_deg
             width, sign = band.rate_hz / band.carrier_hz, manifold.sign
             delays = taps.presteering_delays(positions, width, look_deg, elevation, sign=sign)
-            if (reference := reference_element(band.rig, job, m)) is not None:
+            if (reference := reference_element(band.rig, beam, m)) is not None:
                 delays -= delays[reference]
             self.filters = taps.presteering_filters(delays)
         self.delay = len(self.filters) // 2 + (self.count - 1) // 2
@@ -263,11 +263,11 @@ class Taps(Wideband):
         return DelayLine(np.eye(2 * self.delay + 1)[:, [self.delay]], 1)
 
     def _adapting(self, algorithms: Sequence[Algorithm], live: Mask) -> Stage:
-        if self.job.smooths:
+        if self.beam.smooths:
             raise InputError(
                 "`subarray` and `forward_backward` do not work with `taps`; use `subbands`"
             )
-        a, entries, noise = self.look.steering, np.tile(live, self.count), self.job.noise_power
+        a, entries, noise = self.look.steering, np.tile(live, self.count), self.beam.noise_power
         trial = LookDirection(a).setup(live, noise or 1.0, 1.0)
         for algorithm in algorithms:
             if algorithm.needs_geometry or (is_plugin(algorithm) and lacking(algorithm, trial)):
@@ -297,8 +297,8 @@ class Taps(Wideband):
         return np.array([self._look_at(hz).steering for hz in self.frequencies_hz])
 
 
-def front_end(look: LookDirection, job: Job, band: Band | None) -> FrontEnd:
+def front_end(look: LookDirection, beam: BeamOptions, band: Band | None) -> FrontEnd:
     """Return the front end for a band, or for narrowband IQ if there is none."""
     if band is None:
-        return FrontEnd(look, job)
-    return (Taps if band.rig.taps else Subbands)(look, job, band)
+        return FrontEnd(look, beam)
+    return (Taps if band.rig.taps else Subbands)(look, beam, band)

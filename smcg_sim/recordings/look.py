@@ -16,7 +16,7 @@ from smcg_sim.engine.records import Data, Setup
 from smcg_sim.recordings.band import Band
 from smcg_sim.recordings.formats.measured import read_table, read_vector
 from smcg_sim.recordings.formats.reader import Recording
-from smcg_sim.recordings.job import Job, checked_steering
+from smcg_sim.recordings.options import BeamOptions, checked_steering
 from smcg_sim.recordings.rig import Rig
 
 
@@ -81,10 +81,12 @@ class LookDirection(NamedTuple):
         return SourceEstimate(R.vectors[0] @ response[0] / scale, error.item(), level.item(), rank)
 
 
-def measured(rig: Rig, job: Job) -> Complex | None:
+def measured(rig: Rig, beam: BeamOptions) -> Complex | None:
     """Return the steering vector from the rig's file or table, (channel,), if it names one."""
-    ways = [job.doa_deg, job.azimuth_deg, rig.steering]
-    if (count := len(ways) - ways.count(None)) > 1 or (not count and job.reference_channel is None):
+    ways = [beam.doa_deg, beam.azimuth_deg, rig.steering]
+    if (count := len(ways) - ways.count(None)) > 1 or (
+        not count and beam.reference_channel is None
+    ):
         raise InputError(
             "give the look direction in exactly one way: `azimuth_deg=A`, `doa_deg=D`, or "
             "`steering=FILE`; `smcg-sim scan` shows where the sources are"
@@ -92,13 +94,15 @@ def measured(rig: Rig, job: Job) -> Complex | None:
     if rig.steering:
         vector = read_vector(Path(rig.steering), rig.steering_variable)
         return checked_steering(vector, rig.steering)
-    if rig.steering_table and job.look_deg is not None:
+    if rig.steering_table and beam.look_deg is not None:
         table = read_table(Path(rig.steering_table), rig.steering_variable)
-        return checked_steering(table.at(job.look_deg), rig.steering_table)
+        return checked_steering(table.at(beam.look_deg), rig.steering_table)
     return None
 
 
-def look_at(recording: Recording, job: Job, a: Complex | None, band: Band | None) -> LookDirection:
+def look_at(
+    recording: Recording, beam: BeamOptions, a: Complex | None, band: Band | None
+) -> LookDirection:
     """Return the look direction, at the carrier. Its scale gives the output in a sensor's units."""
     rig, m = band.rig if band else recording.rig, recording.channels
     if a is not None:
@@ -111,13 +115,13 @@ def look_at(recording: Recording, job: Job, a: Complex | None, band: Band | None
                 scale,
             )
         has_array = "array" in rig.model_fields_set
-        a = in_phase(a * scale, reference_element(rig, job, m))
-        return LookDirection(a, None, job.sign * rig.positions(m) if has_array else None)
-    look, array = nominal_look(rig, job, m, band), rig.sized(m)
+        a = in_phase(a * scale, reference_element(rig, beam, m))
+        return LookDirection(a, None, beam.sign * rig.positions(m) if has_array else None)
+    look, array = nominal_look(rig, beam, m, band), rig.sized(m)
     if look.geometry is None:
         log.info(
             "Power inversion: the output power is minimised, with channel %d as the reference.",
-            job.reference_channel,
+            beam.reference_channel,
         )
         return look
     details = [f"{key} {value}" for key, value in array if key != "positions" and value is not None]
@@ -127,37 +131,37 @@ def look_at(recording: Recording, job: Job, a: Complex | None, band: Band | None
         details.append(f"in metres, at {rig.wave_speed:g} m/s")
     if rig.use_channels:
         details.append(f"with the channels {rig.use_channels} as its elements")
-    log.info("Steering to %g° with the array: %s.", job.look_deg, ", ".join(details))
+    log.info("Steering to %g° with the array: %s.", beam.look_deg, ", ".join(details))
     return look
 
 
-def nominal_look(rig: Rig, job: Job, m: int, band: Band | None) -> LookDirection:
-    """Return the array's response to the job's angle. With no angle, set up power inversion."""
-    reference = reference_element(rig, job, m)
-    if job.look_deg is None:
+def nominal_look(rig: Rig, beam: BeamOptions, m: int, band: Band | None) -> LookDirection:
+    """Return the array's response to the beam's angle. With no angle, set up power inversion."""
+    reference = reference_element(rig, beam, m)
+    if beam.look_deg is None:
         return LookDirection(np.eye(m, dtype=complex)[reference], is_inversion=True)
-    if band and band.is_real and job.sign > 0:
+    if band and band.is_real and beam.sign > 0:
         raise InputError(
             "`doa_deg` has the paper's sign, which is for IQ, and these samples are real; give "
             "`azimuth_deg`"
         )
-    rig.check_azimuth("`doa_deg`" if job.sign > 0 else "`azimuth_deg`", job.look_deg, m)
-    geometry = aimed(band.about(reference).manifold if band else rig.manifold(m), job)
-    positions = job.sign * np.asarray(geometry.manifold.positions)
+    rig.check_azimuth("`doa_deg`" if beam.sign > 0 else "`azimuth_deg`", beam.look_deg, m)
+    geometry = aimed(band.about(reference).manifold if band else rig.manifold(m), beam)
+    positions = beam.sign * np.asarray(geometry.manifold.positions)
     return LookDirection(in_phase(geometry.steering(), reference), geometry, positions)
 
 
-def aimed(manifold: Manifold, job: Job) -> Bearing:
-    """Return the geometry for the job's look direction, in the sign convention of its option."""
-    assert job.look_deg is not None
+def aimed(manifold: Manifold, beam: BeamOptions) -> Bearing:
+    """Return the geometry for the beam's look direction, in the sign convention of its option."""
+    assert beam.look_deg is not None
     return Bearing(
-        replace(manifold, look_elevation_deg=job.elevation_deg, sign=job.sign), job.look_deg
+        replace(manifold, look_elevation_deg=beam.elevation_deg, sign=beam.sign), beam.look_deg
     )
 
 
-def reference_element(rig: Rig, job: Job, m: int) -> int | None:
-    """Return the element that has the job's reference channel, if it names one."""
-    order, channel = rig.use_channels or list(range(m)), job.reference_channel
+def reference_element(rig: Rig, beam: BeamOptions, m: int) -> int | None:
+    """Return the element that has the beam's reference channel, if it names one."""
+    order, channel = rig.use_channels or list(range(m)), beam.reference_channel
     if channel is not None and (channel not in order or channel in rig.drop_channels):
         raise InputError(
             f"`reference_channel={channel}` is not among the {m} channels in use; channels are "

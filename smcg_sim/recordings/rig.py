@@ -17,7 +17,7 @@ from smcg_sim.core import yaml_text
 from smcg_sim.core.documents import Document, parse_value, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import as_path
-from smcg_sim.core.settings import Settings, as_numbers, problem
+from smcg_sim.core.settings import Settings, as_numbers, option, problem
 from smcg_sim.recordings import limits
 
 SPEED_OF_LIGHT = 299_792_458.0
@@ -46,10 +46,12 @@ def _is_count(value: float | str) -> bool:
 
 def _band(value: object) -> object:
     ends = as_numbers(value.split(":") if isinstance(value, str) else value)
-    is_pair = isinstance(ends, list) and [isinstance(x, int | float) for x in ends] == [True] * 2
-    if value is not None and not (is_pair and ends[0] < ends[1]):
-        raise ValueError("write LOW:HIGH in Hz, with the lower first, as in 300:3400")
-    return ends
+    match ends:
+        case None:
+            return None
+        case [int() | float() as low, int() | float() as high] if low < high:
+            return ends
+    raise ValueError("write LOW:HIGH in Hz, with the lower first, as in 300:3400")
 
 
 def _items(value: object) -> list[Any]:
@@ -73,7 +75,7 @@ def _channel_list(value: object) -> list[Any]:
     return found
 
 
-def as_list(value: object) -> list[Any]:
+def one_or_more(value: object) -> list[Any]:
     """Return an option that takes one item or several as a list."""
     if isinstance(value, list | tuple):
         return list(value)
@@ -117,47 +119,179 @@ Channels = Annotated[
     BeforeValidator(_channel_list),
     AfterValidator(_distinct),
 ]
+ForEachChannel = Annotated[list[str], Field(max_length=limits.CHANNELS)]  # or one for them all
+Azimuth = Annotated[float, Field(ge=-360, le=360)]
+Elevation = Annotated[float, Field(ge=-90, le=90)]
 
 
-class Rig(Settings):
+# Each group of options is a class, whose docstring is its title in a command's help.
+
+
+class Shorthands(Settings):
+    """The array."""
+
+    # `read_rig` turns these two into keys of the rig.
+    rig: str | None = option(
+        None, "FILE", "A YAML file that holds options on the array, the channels and the file."
+    )
+    spacing: float | None = option(
+        None,
+        "S",
+        "The distance between elements: in wavelengths (0.5 by default), or in metres for real "
+        "samples and with --frequency-hz.",
+    )
+
+
+class ArrayOptions(Settings):
+    """The array."""
+
+    array: Annotated[Array, ANY_ARRAY] = option(
+        Linear(),
+        "YAML|FILE",
+        "The geometry, written as in a scenario, such as '{type: circular, radius: 0.4}', or a "
+        "file that has one.",
+    )
+    frequency_hz: Annotated[float, Field(ge=1e-3, le=1e16)] | None = option(
+        None, "F", "The carrier frequency. With it, the array's lengths are in metres."
+    )
+    wave_speed: Annotated[float, Field(ge=1e-3, le=3e8)] = option(
+        SPEED_OF_LIGHT,
+        "C",
+        "The wave speed in m/s: about 1500 for sonar.  [default: the speed of light for IQ, and "
+        "343 for real samples]",
+    )
+    steering_table: str | None = option(
+        None, "FILE", "Measured responses and their angles, in place of a geometry."
+    )
+    steering_variable: str | None = option(
+        None, "NAME", "The variable to read from a file of steering vectors or weights."
+    )
+
+
+class BandOptions(Settings):
+    """Real samples and wideband IQ."""
+
+    sample_rate_hz: float | None = option(
+        None, "F", "The sample rate, if the file does not state it.", ge=1e-3, le=1e13
+    )
+    band_hz: Annotated[tuple[float, float] | None, BeforeValidator(_band)] = option(
+        None, "LOW:HIGH", "The frequencies to use. For IQ, they are relative to the carrier."
+    )
+    frame_ms: Annotated[float, Field(gt=0, le=1e9)] | None = option(
+        None, "T", "The length of a frame of the STFT.  [default: 64 for real samples]"
+    )
+    subbands: Annotated[int, Field(ge=4, le=limits.FRAME)] | None = option(
+        None, "K", "Split the band into K sub-bands, with a narrowband stream in each."
+    )
+
+
+class ChannelOptions(Settings):
+    """The channels, counted from 0."""
+
+    use_channels: Channels = option(
+        [], "LIST", "The channels to use, in the order of the array's elements, as in 2,0,1 or 0:4."
+    )
+    drop_channels: Channels = option(
+        [], "LIST", "Bad channels to leave out. Their elements become gaps in the array."
+    )
+    conjugate: Channels = option(
+        [], "LIST|all", "Conjugate these channels, whose Q has the wrong sign."
+    )
+    remove_dc: bool = option(False, "", "Subtract each channel's mean.")
+
+
+class CalibrationOptions(Settings):
+    """The channels' gains and phases."""
+
+    calibration: ForEachChannel = option(
+        [],
+        "FILE",
+        "A capture of one source in a known direction. With a file for each channel, repeat the "
+        "option.",
+        repeated=True,
+    )
+    calibration_azimuth_deg: Azimuth = option(
+        90.0, "A", "The calibration source's azimuth.  [default: 90]"
+    )
+    calibration_elevation_deg: Elevation = option(
+        0.0, "E", "The calibration source's elevation.  [default: 0]"
+    )
+
+
+class FormatOptions(Settings):
+    """The file's format, if it is ambiguous."""
+
+    variable: ForEachChannel = option(
+        [],
+        "NAME",
+        "The variable that holds the samples. With one for each channel, repeat the option, or "
+        "write a pattern such as 'ch*'.",
+        repeated=True,
+    )
+    layout: Literal["channels-first", "channels-last"] | None = option(
+        None,
+        "WHICH",
+        "channels-first if one channel follows another, or channels-last if they are interleaved.",
+    )
+    axes: Axes = option(
+        [],
+        "LIST",
+        "For three or more axes: what each one is, as in snapshots,channels,pool or "
+        "channels,channels,snapshots.",
+    )
+    iq: Literal["pairs", "twos", "halves"] | None = option(
+        None,
+        "HOW",
+        "The order of I and Q in real columns, WAV or raw IQ: pairs (I Q I Q), halves (all I, "
+        "then all Q) or twos (I I Q Q I I Q Q).",
+    )
+    dtype: str | None = option(
+        None,
+        "TYPE",
+        "For raw IQ: cf32, cf64, ci8, ci16, ci32, cu8, cu16 or cu32. For real samples, write r "
+        "in place of c.",
+    )
+    channels: int | None = option(
+        None, "N", "For raw IQ: the number of channels.", ge=1, le=limits.CHANNELS
+    )
+    header_bytes: int = option(
+        0, "N", "For raw IQ: the bytes to skip before each frame.", ge=0, le=limits.HEADER_BYTES
+    )
+    frame_snapshots: Annotated[int, Field(ge=1, le=limits.FRAME_SNAPSHOTS)] | None = option(
+        None, "N", "For raw IQ: the snapshots in each frame or chirp."
+    )
+    signed_bits: Annotated[int, Field(ge=2, le=32)] | None = option(
+        None, "N", "Read the samples as signed numbers of N bits, if they were stored as unsigned."
+    )
+
+
+class SteeringOption(Settings):
+    """The look direction."""
+
+    steering: str | None = option(None, "FILE", "A measured steering vector, in place of an angle.")
+
+
+class TapsOption(Settings):
+    """The algorithms."""
+
+    taps: Annotated[int, Field(ge=1, le=limits.TAPS)] | None = option(
+        None, "J", "For wideband IQ: J taps on each channel, under Frost's constraints."
+    )
+
+
+class Receiver(FormatOptions, CalibrationOptions, ChannelOptions, BandOptions, ArrayOptions):
+    """The options of a rig that `scan` has too. The help shows the last group first."""
+
+
+class Rig(Receiver, TapsOption, SteeringOption):
     """A receiver and its array. Each key is an option, described in docs/recording-files.md."""
-
-    variable: list[str] = Field([], max_length=limits.CHANNELS)
-    layout: Literal["channels-first", "channels-last"] | None = None
-    axes: Axes = Field([])
-    iq: Literal["pairs", "twos", "halves"] | None = None
-    dtype: str | None = None
-    channels: int | None = Field(None, ge=1, le=limits.CHANNELS)
-    header_bytes: int = Field(0, ge=0, le=limits.HEADER_BYTES)
-    frame_snapshots: int | None = Field(None, ge=1, le=limits.FRAME_SNAPSHOTS)
-    signed_bits: int | None = Field(None, ge=2, le=32)
-
-    use_channels: Channels = Field([])
-    drop_channels: Channels = Field([])
-    conjugate: Channels = Field([])
-    remove_dc: bool = False
-    calibration: list[str] = Field([], max_length=limits.CHANNELS)
-    calibration_azimuth_deg: float = Field(90.0, ge=-360, le=360)
-    calibration_elevation_deg: float = Field(0.0, ge=-90, le=90)
-
-    array: Annotated[Array, ANY_ARRAY] = Field(default_factory=Linear)
-    frequency_hz: float | None = Field(None, ge=1e-3, le=1e16)
-    wave_speed: float = Field(SPEED_OF_LIGHT, ge=1e-3, le=3e8)
-    sample_rate_hz: float | None = Field(None, ge=1e-3, le=1e13)
-    band_hz: Annotated[tuple[float, float] | None, BeforeValidator(_band)] = None
-    frame_ms: float | None = Field(None, gt=0, le=1e9)
-    subbands: int | None = Field(None, ge=4, le=limits.FRAME)
-    taps: int | None = Field(None, ge=1, le=limits.TAPS)
-    steering: str | None = None
-    steering_table: str | None = None
-    steering_variable: str | None = None
 
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key == "variable":  # a name such as 01 stays text
-            return as_list(value)
+            return one_or_more(value)
         if key == "calibration":
-            return list(map(file_name, as_list(value)))
+            return list(map(file_name, one_or_more(value)))
         if key in STEERING:
             return file_name(value)
         if key == "conjugate" and str(value).lower() in ("all", "true", "false"):
@@ -225,11 +359,11 @@ class Rig(Settings):
             return self.array
         return self.array.model_copy(update={"elements": elements})
 
-    def check_azimuth(self, option: str, azimuth_deg: float, elements: int) -> None:
+    def check_azimuth(self, name: str, azimuth_deg: float, elements: int) -> None:
         """Refuse an azimuth behind a linear array, as it was probably measured from broadside."""
         if self.sized(elements).is_on_axis() and not 0 <= azimuth_deg <= 180:
             raise InputError(
-                f"{option} runs from 0 to 180 for a linear array, with 90 at broadside; "
+                f"{name} runs from 0 to 180 for a linear array, with 90 at broadside; "
                 "for an angle b from broadside, give 90 − b"
             )
 
@@ -254,19 +388,21 @@ class Rig(Settings):
         return np.multiply(self.sized(elements).coordinates(), self.frequency_hz / self.wave_speed)
 
 
-def read_rig(file: Path | None, overrides: Mapping[str, Any], **options: Any) -> Rig:
+def read_rig(
+    file: str | os.PathLike[str] | None, overrides: Mapping[str, Any], **options: Any
+) -> Rig:
     """Return the validated rig. Options replace the file's keys, and overrides apply last."""
-    source = _from_file(file) if file else Document({}, "")
-    given = {key: value for key, value in options.items() if not is_unset(value)}
+    source = Document({}, "") if file is None else _from_file(as_path(file, "`rig`"))
+    given = given_of(options)
     if isinstance(given.get("array"), str | os.PathLike):
         given["array"] = _array(os.fspath(given["array"]))
-    source.overridden |= {(key,): f"`{key}`" for key in given}
     for rivals in (STEERING, FRONT_ENDS, ("layout", "axes")):
         if given.keys() & set(rivals):
             source.data = {key: value for key, value in source.data.items() if key not in rivals}
     if "array" in given:
         source.data.pop("spacing", None)
     source.data |= given
+    source.overridden |= {(key,): f"`{key}`" for key in given}
     if (spacing := source.data.pop("spacing", None)) is not None:
         overrides = {"array.spacing": spacing, **overrides}
     if any(path.startswith("array") for path in overrides):
@@ -274,9 +410,13 @@ def read_rig(file: Path | None, overrides: Mapping[str, Any], **options: Any) ->
     return validate(Rig, source, overrides)
 
 
-def is_unset(value: object) -> bool:
-    """Return whether an option has the value that click gives when it is left out."""
-    return value is None or (isinstance(value, tuple) and not value)
+def given_of(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options that were given. A command passes the others as None or ()."""
+    return {
+        key: value
+        for key, value in options.items()
+        if not (value is None or (isinstance(value, tuple) and not value))
+    }
 
 
 def _from_file(path: Path) -> Document:

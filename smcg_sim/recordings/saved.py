@@ -11,8 +11,8 @@ from smcg_sim.recordings import applied
 from smcg_sim.recordings.band import Band
 from smcg_sim.recordings.formats.measured import read_vector
 from smcg_sim.recordings.formats.reader import Recording
-from smcg_sim.recordings.job import Job
 from smcg_sim.recordings.look import Bearing, LookDirection
+from smcg_sim.recordings.options import BeamOptions
 
 
 class Saved(NamedTuple):
@@ -22,7 +22,7 @@ class Saved(NamedTuple):
     steering: Complex | None = None  # (bin, channel), if the weights are for sub-bands
 
 
-def load_weights(path: Path, recording: Recording, job: Job, band: Band | None) -> Saved:
+def load_weights(path: Path, recording: Recording, beam: BeamOptions, band: Band | None) -> Saved:
     """Return the weights in a file, after checking that they fit the recording's channels."""
     try:
         is_ours = applied.is_applied(path)
@@ -33,7 +33,7 @@ def load_weights(path: Path, recording: Recording, job: Job, band: Band | None) 
             f"{path}: a wideband recording needs weights for each sub-band; give `weights` the .h5 "
             "file that an earlier `apply` wrote"
         )
-    saved = _from_applied(path, recording, job, band) if is_ours else _from_vector(path, recording)
+    saved = _from_applied(path, recording, beam, band) if is_ours else _from_vector(path, recording)
     if saved.weights.shape[-1] != recording.channels:
         raise InputError(
             f"{path}: it has weights for {saved.weights.shape[-1]} channels, and the recording "
@@ -49,9 +49,9 @@ def _from_vector(path: Path, recording: Recording) -> Saved:
     )
 
 
-def _from_applied(path: Path, recording: Recording, job: Job, band: Band | None) -> Saved:
+def _from_applied(path: Path, recording: Recording, beam: BeamOptions, band: Band | None) -> Saved:
     old = applied.load(path)
-    if job.look_deg is not None:
+    if beam.look_deg is not None:
         raise InputError(f"{path}: its weights already have a look direction; leave out the angle")
     order = old.settings.get("use_channels") or list(range(old.weights.shape[-1]))
     changed = set(old.settings.get("conjugate", [])) ^ set(recording.rig.conjugate)

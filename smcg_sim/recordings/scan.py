@@ -7,20 +7,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError, log
-from smcg_sim.core.files import as_path
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
-from smcg_sim.core.settings import Settings
 from smcg_sim.figures.tables import Column, Table, number_column
-from smcg_sim.recordings import limits, spectra
+from smcg_sim.recordings import spectra
 from smcg_sim.recordings.band import Band, band_of
 from smcg_sim.recordings.directions import (
-    MAX_SOURCES,
     MODEL_ERROR,
     Eigenvectors,
     Sources,
@@ -30,7 +26,8 @@ from smcg_sim.recordings.directions import (
 )
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
-from smcg_sim.recordings.rig import read_rig
+from smcg_sim.recordings.options import ScanOptions
+from smcg_sim.recordings.rig import given_of, read_rig
 from smcg_sim.recordings.stft import Analysis
 from smcg_sim.recordings.survey import Survey, survey
 from smcg_sim.recordings.wideband_directions import (
@@ -49,14 +46,6 @@ if TYPE_CHECKING:
 PLANE_WAVE = 0.9  # the share of a constant's power that one direction must explain
 STEP_DEG, WIDEBAND_STEP_DEG = 0.05, 0.2
 SPARE_CANDIDATES = 8  # wideband peaks that are examined, beyond one for each element
-
-
-class ScanOptions(Settings):
-    elevation_deg: float = Field(0.0, ge=-90, le=90)
-    sources: int | None = Field(None, ge=1, le=MAX_SOURCES)
-    subarray: int | None = Field(None, ge=2, le=limits.CHANNELS)
-    forward_backward: bool = False
-    snapshots: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -162,13 +151,15 @@ def scan(
         forward-backward averaging.
     snapshots: the stretch to use, as "START:STOP".
     """
-    if not isinstance(rig, str | os.PathLike | None):
-        raise InputError("rig must be the path of a YAML file; give other options by name")
-    given = {"elevation_deg": elevation_deg, "sources": sources, "snapshots": snapshots}
-    given |= {"subarray": subarray, "forward_backward": forward_backward or False}
-    chosen = validate(ScanOptions, Document(given, "scan"), {})
-    rig_options = read_rig(as_path(rig) if rig else None, {}, **options)
-    with open_recording(recording, rig_options) as opened:
+    given = {
+        "elevation_deg": elevation_deg,
+        "sources": sources,
+        "subarray": subarray,
+        "forward_backward": forward_backward,
+        "snapshots": snapshots,
+    }
+    chosen = validate(ScanOptions, Document(given_of(given), "scan"), {})
+    with open_recording(recording, read_rig(rig, {}, **options)) as opened:
         part = opened.part(chosen.snapshots)
         if band := band_of(part):
             return _scanned_in_bins(survey(part), band, chosen)

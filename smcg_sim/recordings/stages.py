@@ -26,8 +26,8 @@ from smcg_sim.engine.stacked import energy, times
 from smcg_sim.engine.trial import lacking, verify
 from smcg_sim.recordings.audio.across_bins import AcrossBins, Bins, output_of
 from smcg_sim.recordings.formats.reader import BLOCK_SAMPLES
-from smcg_sim.recordings.job import Job
 from smcg_sim.recordings.look import Bearing, LookDirection
+from smcg_sim.recordings.options import BeamOptions
 from smcg_sim.recordings.spectra import check_smoothing
 
 Counts = NDArray[np.int64]
@@ -303,10 +303,14 @@ class Smoothed:
     """
 
     def __init__(
-        self, looks: Sequence[LookDirection], algorithms: Sequence[Algorithm], job: Job, live: Mask
+        self,
+        looks: Sequence[LookDirection],
+        algorithms: Sequence[Algorithm],
+        beam: BeamOptions,
+        live: Mask,
     ) -> None:
-        self._m, self._backward = len(live), job.forward_backward
-        self._size = size = job.subarray or self._m
+        self._m, self._backward = len(live), beam.forward_backward
+        self._size = size = beam.subarray or self._m
         self._views = (self._m - size + 1) * (2 if self._backward else 1)
         subarrays = []
         for steering, geometry, *_ in looks:
@@ -319,7 +323,7 @@ class Smoothed:
             check_smoothing(np.asarray(manifold.positions), size, self._backward)
             geometry = Bearing(manifold.in_basis(np.eye(self._m, size)), look_deg)
             subarrays.append(LookDirection(steering[:size], geometry))
-        self._bank = Bank(subarrays, algorithms, job.noise_power, np.ones(size, bool))
+        self._bank = Bank(subarrays, algorithms, beam.noise_power, np.ones(size, bool))
 
     @property
     def weights(self) -> Complex:

@@ -14,11 +14,21 @@ from smcg_sim.core import limits, paths
 from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex
-from smcg_sim.core.settings import Settings, name_of
+from smcg_sim.core.settings import Settings, name_of, option
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.recordings.audio.across_bins import Superdirective, WeightedMpdr
 from smcg_sim.recordings.audio.masked import Masked
-from smcg_sim.recordings.rig import Rig, as_list, file_name, is_unset, read_rig
+from smcg_sim.recordings.directions import MAX_SOURCES
+from smcg_sim.recordings.rig import (
+    Azimuth,
+    Elevation,
+    ForEachChannel,
+    Rig,
+    file_name,
+    given_of,
+    one_or_more,
+    read_rig,
+)
 
 AlgorithmLike = str | Mapping[str, Any] | Algorithm
 DEFAULT_ALGORITHM, DEFAULT_FOR_REAL, DEFAULT_FOR_INVERSION = "robust-auto", "masked", "rls"
@@ -31,29 +41,105 @@ ANY_ALGORITHM = copy.copy(registry.ANY_ALGORITHM)
 ANY_ALGORITHM.table = ChainMap[str, type[Algorithm]](registry.ALGORITHMS, ACROSS_BINS)
 
 
-class Job(Settings):
-    """The look direction, the algorithms, and the snapshots to train and run on."""
+Subarray = Annotated[int, Field(ge=2, le=limits.ELEMENTS)]
 
-    doa_deg: float | None = Field(None, ge=-360, le=360)
-    azimuth_deg: float | None = Field(None, ge=-360, le=360)
-    elevation_deg: float = Field(0.0, ge=-90, le=90)
-    reference_channel: int | None = Field(None, ge=0, lt=limits.ELEMENTS)
-    learn_steering: bool = False
-    noise_power: float | None = Field(None, gt=0)
+
+class Stretch(Settings):
+    """The snapshots, counted from 0."""
+
+    snapshots: str | None = option(
+        None, "START:STOP", "The snapshots to use. STOP is not included."
+    )
+
+
+class SearchOptions(Settings):
+    """The scan."""
+
+    elevation_deg: Elevation = option(0.0, "E", "The elevation at which to scan.  [default: 0]")
+    sources: Annotated[int, Field(ge=1, le=MAX_SOURCES)] | None = option(
+        None, "N", "The number of sources to find.  [default: as many as the data show]"
+    )
+    subarray: Subarray | None = option(None, "N", "Spatial smoothing over subarrays of N elements.")
+    forward_backward: bool = option(False, "", "Use forward-backward averaging.")
+
+
+class ScanOptions(Stretch, SearchOptions):
+    """The options of `scan` that are not the rig's."""
+
+
+class LookOptions(Settings):
+    """The look direction."""
+
+    azimuth_deg: Azimuth | None = option(
+        None, "A", "The source's azimuth from the x axis. 90 is a linear array's broadside."
+    )
+    doa_deg: Azimuth | None = option(
+        None, "D", "The azimuth in the paper's phase convention, which suits conjugated IQ."
+    )
+    elevation_deg: Elevation = option(
+        0.0, "E", "The source's elevation from the xy plane.  [default: 0]"
+    )
+    learn_steering: bool = option(
+        False, "", "Estimate the source's response in each sub-band, with its echoes."
+    )
+    reference_channel: Annotated[int, Field(ge=0, lt=limits.ELEMENTS)] | None = option(
+        None,
+        "N",
+        "Align the output with this channel. With no look direction, this selects power inversion.",
+    )
+
+
+class AlgorithmOption(Settings):
+    """The algorithms."""
+
+    # It is validated apart from the others, as its default depends on the samples.
+    algorithm: list[str] = option(
+        [],
+        "NAME",
+        "The algorithm to run. Repeat the option for several.  [default: robust-auto, or masked "
+        "for real samples]",
+        repeated=True,
+    )
+
+
+class AdaptationOptions(Settings):
+    """The algorithms."""
+
+    noise_power: float | None = option(
+        None, "P", "The noise power per element. Only the pdb and pidb bounds need it.", gt=0
+    )
+    subarray: Subarray | None = option(
+        None, "N", "For echoes: spatial smoothing over subarrays of N elements."
+    )
+    forward_backward: bool = option(False, "", "For echoes: use forward-backward averaging.")
+    train: ForEachChannel = option(
+        [],
+        "FILE",
+        "Adapt on this recording, then freeze the weights. With a file for each channel, repeat "
+        "the option.",
+        repeated=True,
+    )
+    train_snapshots: str | None = option(
+        None,
+        "START:STOP",
+        "Adapt on these snapshots of the --train file, or else of the recording.",
+    )
+    weights: str | None = option(
+        None, "FILE", "Use fixed weights, from an earlier .h5 output or a file with one vector."
+    )
+
+
+class BeamOptions(Stretch, AdaptationOptions, LookOptions):
+    """The options of `apply` that are not the rig's: where to look, and how to adapt."""
+
     algorithms: list[Annotated[Algorithm, ANY_ALGORITHM]] = Field(
         min_length=1, max_length=limits.ALGORITHMS
     )
-    subarray: int | None = Field(None, ge=2, le=limits.ELEMENTS)
-    forward_backward: bool = False
-    snapshots: str | None = None
-    train: list[str] = Field([], max_length=limits.ELEMENTS)
-    train_snapshots: str | None = None
-    weights: str | None = None
 
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key == "train":  # a name such as 1 stays text
-            return list(map(file_name, as_list(value)))
+            return list(map(file_name, one_or_more(value)))
         return file_name(value) if key == "weights" else super()._read(key, value)
 
     @property
@@ -91,21 +177,23 @@ def from_options(
     overrides: Mapping[str, Any],
     options: Mapping[str, Any],
     is_real: bool = False,
-) -> tuple[Rig, Job]:
-    """Validate the options of `apply`, and sort them into the rig's and the job's.
+) -> tuple[Rig, BeamOptions]:
+    """Validate the options of `apply`, and sort them into the rig's and the beam's.
 
     An override that starts at an algorithm's key applies to every algorithm that has it.
     """
     options = dict(options)
-    data = {key: options.pop(key) for key in options.keys() & Job.model_fields.keys()}
-    data = {key: value for key, value in data.items() if not is_unset(value)}
+    data = {key: options.pop(key) for key in options.keys() & BeamOptions.model_fields.keys()}
+    data = given_of(data)
     rig_overrides, job_overrides = {}, {}
     for path, value in overrides.items():
         key = paths.parse(path)[0]
         if key in Rig.model_fields:
             rig_overrides[path] = value
         else:
-            job_overrides[path if key in Job.model_fields else f"algorithms[*].{path}"] = value
+            job_overrides[path if key in BeamOptions.model_fields else f"algorithms[*].{path}"] = (
+                value
+            )
     rig_options = read_rig(rig, rig_overrides, **options)
     if data.get("weights") and (algorithms or job_overrides or data.keys() & ADAPTATION_KEYS):
         raise InputError(
@@ -116,7 +204,7 @@ def from_options(
     source = Document(data | {"algorithms": list(algorithms) or [default]}, "apply")
     source.overridden |= {(key,): f"`{key}`" for key in data}
     try:
-        return rig_options, validate(Job, source, job_overrides)
+        return rig_options, validate(BeamOptions, source, job_overrides)
     except InputError as error:
         if algorithms or not job_overrides:
             raise
