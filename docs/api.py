@@ -62,6 +62,7 @@ def entries(name: str, thing: Any) -> Iterator[str]:
             and inspect.isfunction(function)
             and is_ours(function)
             and function.__doc__
+            and ":meta private:" not in function.__doc__
         ):
             call = "" if isinstance(member, property) else arguments(function)
             yield f"**`.{key}{call}`** {prose(function)}".strip()

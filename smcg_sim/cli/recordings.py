@@ -54,11 +54,11 @@ def apply(
     from smcg_sim.core.documents import parse_value
     from smcg_sim.recordings.applied import applied_table
     from smcg_sim.recordings.apply import apply as apply_to_file
-    from smcg_sim.recordings.sound import SUFFIXES
+    from smcg_sim.recordings.writers import AUDIO_SUFFIXES
 
     if not outputs:
         outputs = (Path("results", f"{recordings[0].stem}_beamformed.h5"),)
-        if recordings[0].suffix.lower() in SUFFIXES and not _is_iq(given):
+        if recordings[0].suffix.lower() in AUDIO_SUFFIXES and not _is_iq(given):
             outputs += (outputs[0].with_suffix(".wav"),)
     algorithms = [parse_value(text, "--algorithm") for text in given.pop("algorithm")]
     applied = apply_to_file(recordings, outputs, algorithm=algorithms, force=force, **given)

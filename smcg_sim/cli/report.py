@@ -57,12 +57,13 @@ def plot(results: tuple[Path, ...], outputs: tuple[Path, ...], **given: Any) -> 
     wideband one, it shows spectrograms, and beampatterns against frequency.
     """
     from smcg_sim.core import hdf5
-    from smcg_sim.recordings import applied, sound
+    from smcg_sim.recordings import applied
     from smcg_sim.recordings.plots import plot_applied
+    from smcg_sim.recordings.writers import AUDIO_SUFFIXES
     from smcg_sim.simulation.reports.curves import plot as draw
 
     for path in results:
-        if path.suffix.lower() in sound.SUFFIXES and not hdf5.is_hdf5(path):
+        if path.suffix.lower() in AUDIO_SUFFIXES and not hdf5.is_hdf5(path):
             raise InputError(
                 f"{path}: an audio file holds no weights; run `apply` with -o "
                 f"{path.with_suffix('.h5')} as well, and plot that"

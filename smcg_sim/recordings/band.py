@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy.fft
@@ -72,7 +73,8 @@ class Band:
         hz = self.stft.frequencies * self.rate_hz
         low, high = self.rig.band_hz or (-np.inf, np.inf)
         first, stop = int(np.sum(hz < low)), int(np.sum(hz <= high))
-        if max(first, self.is_real) >= min(stop, len(hz) - self.is_real):
+        ends = 1 if self.is_real else 0  # the real bins at 0 and half the rate do not count
+        if max(first, ends) >= min(stop, len(hz) - ends):
             raise InputError(
                 f"`band_hz='{low:g}:{high:g}'` holds no sub-band. They run from {hz[0]:g} to "
                 f"{hz[-1]:g} Hz{'' if self.is_real else ' about the carrier'}, in steps of "
@@ -91,45 +93,39 @@ class Band:
         return replace(self.manifold, positions=positions)
 
 
-def band_of(recording: Recording, needs_array: bool = True) -> Band | None:
-    """Return the band of a recording, or None for narrowband IQ."""
-    rig, name, stated = recording.rig, recording.name, recording.metadata.sample_rate_hz
-    if not (recording.is_real or rig.is_wideband):
+class Feed(NamedTuple):
+    """What is known of the samples before any is read."""
+
+    name: str  # it starts each error
+    rig: Rig
+    channels: int
+    is_real: bool
+    rate_hz: float | None = None  # as the source itself states it, and so is the next
+    carrier_hz: float | None = None
+
+    @classmethod
+    def of(cls, recording: Recording) -> Self:
+        return cls(
+            recording.name,
+            recording.rig,
+            recording.channels,
+            recording.is_real,
+            rate_hz=recording.metadata.sample_rate_hz,
+            carrier_hz=next(iter(recording.tunings().values()), None),
+        )
+
+
+def band_of(feed: Feed, needs_array: bool = True) -> Band | None:
+    """Return the band of the samples, or None for narrowband IQ."""
+    if not (feed.is_real or feed.rig.is_wideband):
         return None
-    if stated and rig.sample_rate_hz and not math.isclose(stated, rig.sample_rate_hz):
-        raise InputError(
-            f"{name}: it states a sample rate of {stated:.12g} Hz, and `sample_rate_hz` is "
-            f"{rig.sample_rate_hz:.12g}; leave that out"
-        )
-    rig = rig.model_copy(update={"sample_rate_hz": stated or rig.sample_rate_hz})
-    carrier = next(iter(recording.tunings().values()), None)
-    return band_for(name, rig, recording.channels, recording.is_real, carrier, needs_array)
-
-
-def band_for(
-    name: str,
-    rig: Rig,
-    m: int,
-    is_real: bool,
-    carrier_hz: float | None = None,
-    needs_array: bool = True,
-) -> Band:
-    """Return the band of m channels. `carrier_hz` is the file's, and `name` starts each error."""
-    if rig.steering or rig.steering_table:
-        raise InputError(
-            f"{name}: it is wideband, and a measured steering vector is valid at only one "
-            "frequency; give `array` and an angle" + f". {IQ_ADVICE}" * is_real
-        )
-    if not rig.sample_rate_hz:
-        cause = "its samples are real, and so wideband" if is_real else "it is taken as wideband"
-        raise InputError(
-            f"{name}: {cause}, but it states no sample rate; give `sample_rate_hz`"
-            + f". {IQ_ADVICE}" * is_real
-        )
-    _check_options(name, rig, is_real)
-    band = Band(rig, is_real, 0.0 if is_real else rig.frequency_hz or carrier_hz or 0.0)
+    _check_options(feed)
+    name, m = feed.name, feed.channels
+    rig = feed.rig.model_copy(update={"sample_rate_hz": feed.rate_hz or feed.rig.sample_rate_hz})
+    carrier_hz = 0.0 if feed.is_real else rig.frequency_hz or feed.carrier_hz or 0.0
+    band = Band(rig, feed.is_real, carrier_hz)
     if needs_array:
-        if is_real:
+        if feed.is_real:
             band = replace(band, rig=_in_metres(name, rig, m))
             rig = band.rig.model_copy(update={"frequency_hz": band.reference_hz})
         else:
@@ -145,13 +141,31 @@ def band_for(
     return band
 
 
-def _check_options(name: str, rig: Rig, is_real: bool) -> None:
+def _check_options(feed: Feed) -> None:
+    """Refuse the options that do not suit wideband samples of this kind."""
+    name, rig = feed.name, feed.rig
+    if_iq = f". {IQ_ADVICE}" if feed.is_real else ""
+    if feed.rate_hz and rig.sample_rate_hz and not math.isclose(feed.rate_hz, rig.sample_rate_hz):
+        raise InputError(
+            f"{name}: it states a sample rate of {feed.rate_hz:.12g} Hz, and `sample_rate_hz` is "
+            f"{rig.sample_rate_hz:.12g}; leave that out"
+        )
+    if rig.steering or rig.steering_table:
+        raise InputError(
+            f"{name}: it is wideband, and a measured steering vector is valid at only one "
+            f"frequency; give `array` and an angle{if_iq}"
+        )
+    if not (feed.rate_hz or rig.sample_rate_hz):
+        cause = "its samples are real, and so" if feed.is_real else "it is taken as"
+        raise InputError(
+            f"{name}: {cause} wideband, but it states no sample rate; give `sample_rate_hz`{if_iq}"
+        )
     for key in ("frequency_hz", "taps", "conjugate"):
-        if is_real and getattr(rig, key):
+        if feed.is_real and getattr(rig, key):
             raise InputError(
-                f"{name}: its samples are real, and `{key}` is for IQ; leave it out. {IQ_ADVICE}"
+                f"{name}: its samples are real, and `{key}` is for IQ; leave it out{if_iq}"
             )
-    if not (is_real or rig.taps or rig.subbands or rig.frame_ms):
+    if not (feed.is_real or rig.taps or rig.subbands or rig.frame_ms):
         raise InputError(f"{name}: it is IQ, so `band_hz` needs `subbands`; give that too")
 
 

@@ -1,31 +1,32 @@
 """`Beamformer` and `beamform`, which run an algorithm on snapshots in NumPy arrays."""
 
 import copy
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from smcg_sim.algorithms.robust_auto.subspace import MAIN_BEAM
+from smcg_sim.algorithms.baselines import Das
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError, log, suggest
 from smcg_sim.core.numeric import Complex, Mask, Real
+from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.engine.compiler.kernel import compile_notice
-from smcg_sim.recordings.band import band_for
+from smcg_sim.recordings.audio.across_bins import AcrossBins
+from smcg_sim.recordings.band import Feed
 from smcg_sim.recordings.chain import Chain
-from smcg_sim.recordings.front_ends import FrontEnd, Subbands, Wideband, front_end
-from smcg_sim.recordings.look import LookDirection, in_phase, nominal_look, reference_element
-from smcg_sim.recordings.memory import require_stream_memory
+from smcg_sim.recordings.front_ends import FrontEnd, set_up
+from smcg_sim.recordings.look import checked_steering, is_inversion
 from smcg_sim.recordings.options import (
     AlgorithmLike,
     BeamOptions,
-    checked_steering,
-    default_algorithm,
+    chosen_algorithms,
+    default_algorithms,
 )
-from smcg_sim.recordings.rig import FRONT_ENDS, Rig
-from smcg_sim.recordings.spectra import share_in
+from smcg_sim.recordings.rig import FRONT_ENDS, Rig, read_rig
 from smcg_sim.recordings.stages import StageOutput
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import refuse_non_finite
@@ -62,59 +63,30 @@ def _numbers(values: ArrayLike, name: str) -> Samples:
         raise InputError(f"{name} must be an array of real or complex numbers") from None
 
 
-def _rig(**options: Any) -> Rig:
-    given = {key: value for key, value in options.items() if value is not None}
-    return validate(Rig, Document(given, "beamform"), {})
-
-
-def _front_end(steering: ArrayLike | None, rig: Rig, beam: BeamOptions, is_real: bool) -> FrontEnd:
-    """Return the front end, with the given steering vector or else the array's response."""
+def _front_end(steering: ArrayLike | None, rig: Rig, beam: BeamOptions) -> FrontEnd:
+    """Return the front end for `Beamformer`'s arguments, which must say what a file would."""
     if beam.doa_deg is not None and beam.azimuth_deg is not None:
         raise InputError("give `azimuth_deg` or `look_deg`, not both; they differ only in sign")
-    is_wideband = is_real or rig.is_wideband
+    has_angle = beam.look_deg is not None
+    is_iq = rig.frequency_hz or rig.taps or (rig.subbands and not has_angle)
+    is_real = bool(rig.sample_rate_hz and not is_iq)
     a = None if steering is None else _numbers(steering, "steering").astype(complex)
-    if a is not None and not is_wideband:
+    m = rig.stated_elements
+    if a is not None and not (is_real or rig.is_wideband):
         a = checked_steering(a, "steering")
-    is_inversion = a is None and beam.look_deg is None and beam.reference_channel is not None
-    if beam.look_deg is None and not is_inversion:
-        if a is None or is_wideband or rig.model_fields_set or beam.elevation_deg:
-            raise InputError(
-                "give the look direction as `azimuth_deg` (or as `look_deg`, with the paper's "
-                "sign), or for narrowband IQ give `steering` with no `array` and no `elevation_deg`"
-            )
-        return FrontEnd(LookDirection(in_phase(a, reference_element(rig, beam, len(a)))), beam)
-    m = rig.stated_elements or (0 if a is None or is_wideband else len(a))
+        m = m or len(a)
+    stands_alone = a is not None and not (rig.model_fields_set or beam.elevation_deg)
+    if not (has_angle or stands_alone or is_inversion(None, a is not None, beam.reference_channel)):
+        raise InputError(
+            "give the look direction as `azimuth_deg` (or as `look_deg`, with the paper's sign), "
+            "or for narrowband IQ give `steering` with no `array` and no `elevation_deg`"
+        )
     if not m:
         raise InputError('say how many elements the array has, as in `array={"elements": 4}`')
-    band = band_for("snapshots", rig, m, is_real, None, not is_inversion) if is_wideband else None
-    front = front_end(nominal_look(rig, beam, m, band), beam, band)
-    return front if a is None else _steered(front, a, rig)
-
-
-def _steered(front: FrontEnd, a: Complex, rig: Rig) -> FrontEnd:
-    """Return the front end with the caller's steering vector in place of the array's."""
-    response, geometry, *_ = front.look
-    if front.band:
-        is_valid = a.shape == front.steering.shape and np.isfinite(a).all() and a.any(axis=1).all()
-        if not (isinstance(front, Subbands) and is_valid):
-            raise InputError(
-                "wideband steering needs sub-bands, and a finite, non-zero vector for each: "
-                f"{front.steering.shape}. Give the `steering` that `apply` returns, or leave it out"
-            )
+    front = set_up(Feed("snapshots", rig, m, is_real), beam, None if has_angle else a)
+    if has_angle and a is not None:
         front.steer(a)
-        return front
-    if (m := len(response)) != len(a):
-        raise InputError(
-            f"the array has {m} elements and the steering vector {len(a)}; make them agree"
-        )
-    if share_in(response[:, np.newaxis] / np.sqrt(m), a) < MAIN_BEAM:
-        raise InputError(
-            "the steering vector is outside the array's main beam at that angle; check the spacing "
-            "and the sign (`azimuth_deg` for ordinary IQ, `look_deg` for the paper's), or give "
-            "the vector alone"
-        )
-    a = in_phase(a, reference_element(rig, front.beam, m))
-    return FrontEnd(LookDirection(a, geometry), front.beam)
+    return front
 
 
 class Beamformer:
@@ -139,6 +111,8 @@ class Beamformer:
         power inversion with subbands or taps.
     """
 
+    _has_steering = _has_symbols = _warned_real = _is_finished = False
+
     def __init__(
         self,
         steering: ArrayLike | None = None,
@@ -154,24 +128,71 @@ class Beamformer:
     ) -> None:
         for key in wideband.keys() - WIDEBAND_KEYS:
             raise InputError(f"there is no argument called {key}; {suggest(key, WIDEBAND_KEYS)}")
-        rig = _rig(array=array, **wideband)
-        needs_no_carrier = rig.subbands and (azimuth_deg, look_deg) == (None, None)
-        is_real = bool(
-            rig.sample_rate_hz and not (rig.frequency_hz or rig.taps or needs_no_carrier)
-        )
-        given = {"doa_deg": look_deg, "azimuth_deg": azimuth_deg, "elevation_deg": elevation_deg}
-        given |= {"noise_power": noise_power, "reference_channel": reference_channel}
+        given = {
+            "doa_deg": look_deg,
+            "azimuth_deg": azimuth_deg,
+            "elevation_deg": elevation_deg,
+            "noise_power": noise_power,
+            "reference_channel": reference_channel,
+        }
+        source = Document(given, "", overridden={("doa_deg",): "`look_deg`"})
+        beam = validate(BeamOptions, source, {})
+        front = _front_end(steering, read_rig(None, {}, array=array, **wideband), beam)
         if algorithm == DEFAULT:
-            algorithm = default_algorithm(given | {"steering": steering}, is_real)
-        beam = validate(BeamOptions, Document({"algorithms": [algorithm], **given}, "beamform"), {})
-        front = _front_end(steering, rig, beam, is_real)
-        is_inversion = beam.look_deg is None and steering is None
-        watch = None if is_inversion else CancellationWatch(front, [beam.algorithms[0].filled()])
-        self._chain = Chain(
-            front, beam.algorithms, np.ones(len(front.look.steering), bool), None, watch
-        )
-        self._has_steering, self._warned_real = steering is not None, False
-        self._has_symbols = self._is_finished = False
+            algorithms = default_algorithms(front.look.is_inversion, front.is_real, {})
+        else:
+            algorithms = chosen_algorithms([algorithm], {})
+        watch = CancellationWatch(front, [algorithms[0].filled()])
+        self.chain = Chain(front, np.ones(len(front.look.steering), bool), algorithms, watch)
+        self._has_steering = steering is not None
+
+    @classmethod
+    def behind(
+        cls,
+        front: FrontEnd,
+        live: Mask,
+        algorithms: Sequence[Algorithm],
+        described: Sequence[Mapping[str, Any]],
+        weights: Complex | None = None,
+    ) -> Self:
+        """Return a beamformer with an output for each algorithm, or each row of fixed weights.
+
+        described: the settings behind the first outputs, which are watched for cancellation.
+
+        :meta private:
+        """
+        beamformer = cls.__new__(cls)
+        watch = CancellationWatch(front, described)
+        beamformer.chain = Chain(front, live, algorithms, watch, weights)
+        return beamformer
+
+    def train(self, blocks: Iterable[Samples]) -> None:
+        """Adapt on these samples, and then start afresh with the weights frozen.
+
+        :meta private:
+        """
+        chain = self.chain
+        live, watch = chain.live, chain.watch
+        chain.watch = CancellationWatch(chain.front, [])  # only the frozen weights are judged
+        updates = sum(chain.process(block * live).updated.sum(axis=(1, 2)) for block in blocks)
+        updates += chain.finish().updated.sum(axis=(1, 2))
+        for algorithm, count in zip(chain.algorithms, updates, strict=True):
+            is_fixed = isinstance(algorithm, AcrossBins) and not algorithm.adapts
+            if not (count or is_fixed or isinstance(algorithm, Das)):
+                raise InputError(
+                    f"{algorithm.label} made no update in training; give it more snapshots"
+                )
+        self.chain = Chain(chain.front, chain.live, [], watch, chain.weights)
+
+    def run(self, blocks: Iterable[Samples]) -> Iterator[StageOutput]:
+        """Yield every output for a whole stream of finite samples, in parts.
+
+        :meta private:
+        """
+        yield from self.chain.process_each(blocks)
+        last = self.chain.finish()  # unless frames were waiting, it holds no chance of an update
+        yield last if self.chain.segments else last._replace(updated=last.updated[..., :0])
+        self.chain.watch.warn()
 
     def __copy__(self) -> "Beamformer":
         return copy.deepcopy(self)  # a shallow copy would share the algorithm's state
@@ -179,26 +200,25 @@ class Beamformer:
     @property
     def weights(self) -> Complex:
         """The current weights: (m,), or (frequency, m) if wideband."""
-        return self._chain.front.per_channel(self._chain.weights)[0]
+        return self.chain.front.per_channel(self.chain.weights)[0]
 
     def process(self, snapshots: ArrayLike, symbols: ArrayLike | None = None) -> Beamformed:
         """Take the next snapshots, (N, m). A block that is refused changes nothing.
 
         symbols: the desired source's, (N,), for an algorithm that trains on them.
         """
-        block, chain = self._checked(snapshots), self._chain
+        chain = self.chain
+        block = self._checked(snapshots)
         known = None if symbols is None else _numbers(symbols, "symbols")
         if known is not None and (known.shape != block.shape[:1] or not np.isfinite(known).all()):
             raise InputError(f"symbols must be {len(block)} finite numbers, one for each snapshot")
-        if band := chain.front.band:
-            if chain.seen and self._has_symbols != (known is not None):
-                raise InputError(
-                    "give `symbols` with every block of wideband samples, or with none"
-                )
-            known = known.real if band.is_real and known is not None else known
+        if chain.front.band and chain.seen and self._has_symbols != (known is not None):
+            raise InputError("give `symbols` with every block of wideband samples, or with none")
+        if chain.front.is_real and known is not None:
+            known = known.real
         # Only the first block is checked, as what the stream holds no longer counts as free.
-        if isinstance(front := chain.front, Subbands) and not chain.seen:
-            require_stream_memory(front.band, front.beam.algorithms, *block.shape)
+        if not chain.seen:
+            chain.front.require_memory(chain.algorithms, chain.live, len(block))
         self._has_symbols = known is not None
         with one_blas_thread, compile_notice():
             return self._result(chain.process(block, known))
@@ -206,14 +226,14 @@ class Beamformer:
     def finish(self) -> Beamformed:
         """End the stream, and return the rest of a wideband output."""
         self._is_finished = True
-        return self._result(self._chain.finish())
+        return self._result(self.chain.finish())
 
     def _checked(self, snapshots: ArrayLike) -> Samples:
         """Return the block in the type that the front end takes, or refuse it."""
         if self._is_finished:
             raise InputError("finish() has ended this stream; make a new Beamformer for another")
         block = _numbers(snapshots, "snapshots")
-        m, band = len(self._chain.live), self._chain.front.band
+        m = len(self.chain.live)
         if block.ndim != 2 or block.shape[1] != m:
             advice = (
                 "pass the transpose"
@@ -223,8 +243,8 @@ class Beamformer:
             raise InputError(
                 f"snapshots has the shape {block.shape}, but the array needs (N, {m}); {advice}"
             )
-        refuse_non_finite(block, self._chain.seen, "snapshots")
-        if band and band.is_real:
+        refuse_non_finite(block, self.chain.seen, "snapshots")
+        if self.chain.front.is_real:
             if block.imag.any():
                 raise InputError(
                     "snapshots are complex. For wideband IQ, give `frequency_hz`, and `subbands` "
@@ -233,21 +253,18 @@ class Beamformer:
             return block.real
         if block.any() and not (self._warned_real or block.imag.any()):
             if np.isrealobj(block) and not self._has_steering:
-                more = ", and no `frequency_hz`, `subbands` or `taps`" * bool(band)
-                raise InputError(f"snapshots: {NEEDS_RATE}{more}")
+                more = ", and no `frequency_hz`, `subbands` or `taps`"
+                raise InputError(f"snapshots: {NEEDS_RATE}{more if self.chain.front.band else ''}")
             log.warning("snapshots: %s.", NEEDS_RATE)
             self._warned_real = True
         return block.astype(complex, copy=False)
 
     def _result(self, outputs: StageOutput) -> Beamformed:
-        chain, (output, updated, bound) = self._chain, outputs
-        if chain.watch and chain.watch.warn():
-            chain.watch = None  # once is enough
-        if isinstance(chain.front, Wideband):
-            return Beamformed(
-                output[0], updated[0], bound[0], self.weights, chain.front.frequencies_hz
-            )
-        return Beamformed(output[0], updated[0, 0], bound[0, 0], self.weights)
+        self.chain.watch.warn()
+        output, updated, bound = (values[0] for values in outputs)
+        if self.chain.front.band:
+            return Beamformed(output, updated, bound, self.weights, self.chain.front.frequencies_hz)
+        return Beamformed(output, updated[0], bound[0], self.weights)
 
 
 def beamform(
@@ -272,10 +289,12 @@ def beamform(
     if is_mono and others.get("sample_rate_hz"):
         raise InputError("snapshots are mono; give (N, m), with a column for each sensor")
     has_look = (azimuth_deg, look_deg) != (None, None)
-    is_inversion = steering is None and others.get("reference_channel") is not None
-    if block.ndim == 2 and (
-        is_inversion or (has_look and (steering is None or "sample_rate_hz" in others))
-    ):
+    has_reference = others.get("reference_channel") is not None
+    if steering is None:
+        needs_size = has_look or has_reference
+    else:  # a narrowband vector gives the size
+        needs_size = has_look and "sample_rate_hz" in others
+    if needs_size and block.ndim == 2:
         array = _sized(array, block.shape)
     beamformer = Beamformer(
         steering,
@@ -297,7 +316,7 @@ def beamform(
 
 def _sized(array: Any, shape: tuple[int, ...]) -> dict[str, Any]:
     """Return the array's settings, with m elements for snapshots of shape (N, m)."""
-    rig = _rig(array=array)
+    rig = read_rig(None, {}, array=array)
     if not rig.stated_elements and shape[1] > shape[0]:
         raise InputError(
             f"snapshots has the shape {shape}, with more columns than rows; pass the transpose, "

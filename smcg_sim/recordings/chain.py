@@ -8,7 +8,7 @@ from smcg_sim.algorithms.registry import divergence_hint
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.numeric import Complex, Mask
 from smcg_sim.engine.algorithm import Algorithm
-from smcg_sim.recordings.audio.across_bins import AcrossBins
+from smcg_sim.recordings.audio.across_bins import Segments, need_segments
 from smcg_sim.recordings.front_ends import FrontEnd
 from smcg_sim.recordings.overlap import overlapped
 from smcg_sim.recordings.stages import Frozen, Stage, StageOutput
@@ -17,55 +17,36 @@ from smcg_sim.recordings.survey import left_out, named
 from smcg_sim.recordings.watch import WINDOW, CancellationWatch, ChannelWatch
 
 MAX_NOTICES = 10
-SEGMENT = 384  # frames, which is 6 s by default; fitted
 WIDEBAND_WINDOW = 4096  # samples in which to judge the channels, since audio varies slowly
-
-
-class Segments:
-    """Collects frames into segments of SEGMENT. The last has from half to 1.5 times as many."""
-
-    def __init__(self) -> None:
-        self._held: list[Complex] = []
-
-    def __call__(self, frames: Complex, is_last: bool) -> Iterator[Complex]:
-        self._held += [frames] * bool(frames.shape[1])
-        count = sum(part.shape[1] for part in self._held)
-        while count >= 1.5 * SEGMENT or (is_last and count):
-            whole = np.concatenate(self._held, axis=1) if len(self._held) > 1 else self._held[0]
-            length = SEGMENT if count >= 1.5 * SEGMENT else count
-            count -= length
-            self._held = [whole[:, length:]] * bool(count)
-            yield whole[:, :length]
 
 
 class Chain:
     """Runs algorithms on blocks of samples, and restarts them when a channel dies or recovers.
 
     The outputs of all blocks together are aligned with the samples. Behind a wideband front end
-    they come late, and `finish` gives the rest. With `weights`, nothing adapts.
+    they come late, and `finish` gives the rest. Fixed `weights` take the algorithms' place.
     """
 
     def __init__(
         self,
         front: FrontEnd,
-        algorithms: Sequence[Algorithm],
         live: Mask,
+        algorithms: Sequence[Algorithm],
+        watch: CancellationWatch,
         weights: Complex | None = None,
-        watch: CancellationWatch | None = None,
     ) -> None:
-        self.front, self.algorithms, self.live, self.watch = front, algorithms, live, watch
-        self._analysis, self._synthesis = front.analysis(), front.synthesis()
+        self.front, self.live, self.algorithms, self.watch = front, live, algorithms, watch
+        self._analysis = front.analysis()
         self._symbols = front.symbol_analysis()
+        self._synthesis = front.synthesis()
         self.seen = self.restarts = self._snapshots = self._started = 0
         self._made = -front.delay  # the index of the next output sample
         self.stage: Stage = self._new_stage() if weights is None else Frozen(weights)
         # The sample, from 1, at which each algorithm diverged, or 0.
         self.failed_at = np.array(np.isnan(self.stage.weights).any(axis=(1, 2)), np.int64)
-        waits = any(isinstance(each, AcrossBins) and each.adapts for each in algorithms)
-        self.segments = Segments() if waits and weights is None else None
+        self.segments = Segments() if need_segments(algorithms) else None
         self._can_restart = weights is None and not front.beam.smooths
-        steering = front.look.steering
-        steering = np.where(np.isnan(steering), 1, steering)  # saved weights may have none
+        steering = front.look.steering if front.look.is_known else np.ones(len(live), complex)
         self._channels = ChannelWatch(live, steering, WIDEBAND_WINDOW if front.band else WINDOW)
         self._lost = ~live  # the channels that need no further warning
 
@@ -94,7 +75,8 @@ class Chain:
     def _process(
         self, samples: Samples, symbols: Samples | None, changes: list[tuple[int, Mask]]
     ) -> StageOutput:
-        parts, first = [], 0
+        parts = []
+        first = 0
         if not self._can_restart:
             self._warn_of_dead_channels(changes)
             changes = []
@@ -104,7 +86,8 @@ class Chain:
             parts.append(self._run(samples[first:stop], known, ends_segment=live is not None))
             if live is not None:
                 self._report(live)
-                self.live, first = live, stop
+                first = stop
+                self.live = live
                 self.stage = self._new_stage()
         return StageOutput.joined(parts)
 
@@ -119,13 +102,17 @@ class Chain:
         snapshots = self._analysis(samples)
         known = None if symbols is None else self._symbols(symbols[:, np.newaxis])[..., 0]
         if self.segments:
-            parts = [self._adapt(part, None) for part in self.segments(snapshots, ends_segment)]
+            segments = self.segments.add(snapshots)
+            if ends_segment:
+                segments += self.segments.rest()
+            parts = [self._adapt(segment, None) for segment in segments]
         else:
             parts = [self._adapt(snapshots, known)] if snapshots.shape[1] else []
         nothing = StageOutput.of(np.zeros((len(self.failed_at), len(snapshots), 0), complex))
         outputs = StageOutput.joined(parts or [nothing])
         y = self._synthesis(outputs.output)
-        first, self._made = self._made, self._made + y.shape[1]
+        first = self._made
+        self._made += y.shape[1]
         return outputs._replace(output=y[:, max(-first, 0) : max(self.seen - first, 0)])
 
     def _adapt(self, snapshots: Complex, symbols: Complex | None) -> StageOutput:
@@ -134,8 +121,7 @@ class Chain:
             outputs.output[k], outputs.updated[k], outputs.bound[k] = np.nan, False, np.nan
         for k in np.flatnonzero(self.stage.failed_at.any(axis=1) & (self.failed_at == 0)):
             self._fail(int(k))
-        if self.watch:
-            self.watch.add(snapshots, outputs.output, self.live)
+        self.watch.add(snapshots, outputs.output, self.live)
         self._snapshots += snapshots.shape[1]
         return outputs
 
@@ -143,7 +129,7 @@ class Chain:
         self.restarts += 1
         if self.restarts <= MAX_NOTICES:
             state = "Every channel is live again" if live.all() else left_out(~live)
-            more = " Further changes are not reported." * (self.restarts == MAX_NOTICES)
+            more = " Further changes are not reported." if self.restarts == MAX_NOTICES else ""
             log.warning("%s. The algorithms restart after snapshot %d.%s", state, self.seen, more)
 
     def _warn_of_dead_channels(self, changes: list[tuple[int, Mask]]) -> None:
@@ -161,14 +147,15 @@ class Chain:
 
     def _fail(self, k: int) -> None:
         """Record and report the first stream in which an algorithm has diverged."""
-        front, algorithm, failed_at = self.front, self.algorithms[k], self.stage.failed_at[k]
+        algorithm = self.algorithms[k]
+        failed_at = self.stage.failed_at[k]
         before = self._started + failed_at[failed_at > 0].min() - 1
-        self.failed_at[k] = max(before * front.hop - front.delay, 0) + 1
+        self.failed_at[k] = max(before * self.front.hop - self.front.delay, 0) + 1
         where = f" in {np.count_nonzero(failed_at)} of {len(failed_at)} sub-bands, first"
         log.warning(
             "%s diverged%s at snapshot %d, and gives NaN from there. %s",
             algorithm.label,
-            where * (len(failed_at) > 1),
+            where if len(failed_at) > 1 else "",
             self.failed_at[k],
             divergence_hint(algorithm),
         )

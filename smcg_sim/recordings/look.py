@@ -1,7 +1,6 @@
 """The look direction: its steering vector, and the geometry around it where that is known."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +9,12 @@ from smcg_sim.algorithms.robust_auto.method import examine
 from smcg_sim.algorithms.robust_auto.subspace import find_signal
 from smcg_sim.arrays.manifold import Manifold
 from smcg_sim.arrays.steering import Positions
-from smcg_sim.core.errors import InputError, log
+from smcg_sim.core import limits
+from smcg_sim.core.errors import InputError
 from smcg_sim.core.numeric import Complex, Mask
 from smcg_sim.engine.records import Data, Setup
 from smcg_sim.recordings.band import Band
-from smcg_sim.recordings.formats.measured import read_table, read_vector
-from smcg_sim.recordings.formats.reader import Recording
-from smcg_sim.recordings.options import BeamOptions, checked_steering
+from smcg_sim.recordings.options import BeamOptions
 from smcg_sim.recordings.rig import Rig
 
 
@@ -50,7 +48,13 @@ class LookDirection(NamedTuple):
     steering: Complex
     geometry: Bearing | None = None
     positions: Positions | None = None  # times the phase's sign, as the output file has them
+    reference: int | None = None  # with a geometry: the element that the output is aligned with
     is_inversion: bool = False  # whether `steering` only selects a reference channel
+
+    @property
+    def is_known(self) -> bool:
+        """Saved weights may come with no look direction. Then `steering` is NaN."""
+        return not np.isnan(self.steering).any()
 
     def setup(
         self, live: Mask, noise_power: float | None = None, data_power: float | None = None
@@ -69,11 +73,10 @@ class LookDirection(NamedTuple):
 
     def source_in(self, covariance: Complex, count: int, live: Mask) -> SourceEstimate:
         """Estimate the source from the live channels' covariance over `count` snapshots."""
-        a, _, _, look_deg, manifold, *_ = self.setup(live)
-        looks = None if look_deg is None else np.array([look_deg])
-        data = Data(
-            covariance[np.newaxis], None, count, count, a[np.newaxis], looks, None, manifold
-        )
+        setup = self.setup(live)
+        a = setup.steering[np.newaxis]
+        looks = None if setup.look_deg is None else np.array([setup.look_deg])
+        data = Data(covariance[np.newaxis], None, count, count, a, looks, None, setup.manifold)
         channels, R, _, prior = examine(data)
         response, error, level = find_signal(R, prior)
         scale = np.where(channels.on_data[0] > 0, channels.on_data[0], 1)
@@ -81,74 +84,33 @@ class LookDirection(NamedTuple):
         return SourceEstimate(R.vectors[0] @ response[0] / scale, error.item(), level.item(), rank)
 
 
-def measured(rig: Rig, beam: BeamOptions) -> Complex | None:
-    """Return the steering vector from the rig's file or table, (channel,), if it names one."""
-    ways = [beam.doa_deg, beam.azimuth_deg, rig.steering]
-    if (count := len(ways) - ways.count(None)) > 1 or (
-        not count and beam.reference_channel is None
-    ):
-        raise InputError(
-            "give the look direction in exactly one way: `azimuth_deg=A`, `doa_deg=D`, or "
-            "`steering=FILE`; `smcg-sim scan` shows where the sources are"
-        )
-    if rig.steering:
-        vector = read_vector(Path(rig.steering), rig.steering_variable)
-        return checked_steering(vector, rig.steering)
-    if rig.steering_table and beam.look_deg is not None:
-        table = read_table(Path(rig.steering_table), rig.steering_variable)
-        return checked_steering(table.at(beam.look_deg), rig.steering_table)
-    return None
+def is_inversion(look_deg: float | None, has_vector: bool, reference_channel: int | None) -> bool:
+    """Return whether these options ask for power inversion: a reference, and no direction."""
+    return look_deg is None and not has_vector and reference_channel is not None
 
 
 def look_at(
-    recording: Recording, beam: BeamOptions, a: Complex | None, band: Band | None
+    rig: Rig, beam: BeamOptions, m: int, band: Band | None, measured: Complex | None
 ) -> LookDirection:
-    """Return the look direction, at the carrier. Its scale gives the output in a sensor's units."""
-    rig, m = band.rig if band else recording.rig, recording.channels
-    if a is not None:
-        a = checked_steering(recording.arranged(a, "the steering vector"), "the steering vector")
-        scale = 1 / np.sqrt(np.mean(abs(a) ** 2))
-        if not np.isclose(scale, 1):
-            log.info(
-                "The steering vector is multiplied by %.4g, "
-                "so that the output is in one sensor's units.",
-                scale,
-            )
-        has_array = "array" in rig.model_fields_set
-        a = in_phase(a * scale, reference_element(rig, beam, m))
-        return LookDirection(a, None, beam.sign * rig.positions(m) if has_array else None)
-    look, array = nominal_look(rig, beam, m, band), rig.sized(m)
-    if look.geometry is None:
-        log.info(
-            "Power inversion: the output power is minimised, with channel %d as the reference.",
-            beam.reference_channel,
-        )
-        return look
-    details = [f"{key} {value}" for key, value in array if key != "positions" and value is not None]
-    if rig.frequency_hz:
-        details.append(f"in metres, at a wavelength of {rig.wave_speed / rig.frequency_hz:.4g} m")
-    if band and band.is_real:
-        details.append(f"in metres, at {rig.wave_speed:g} m/s")
-    if rig.use_channels:
-        details.append(f"with the channels {rig.use_channels} as its elements")
-    log.info("Steering to %g° with the array: %s.", beam.look_deg, ", ".join(details))
-    return look
-
-
-def nominal_look(rig: Rig, beam: BeamOptions, m: int, band: Band | None) -> LookDirection:
-    """Return the array's response to the beam's angle. With no angle, set up power inversion."""
-    reference = reference_element(rig, beam, m)
-    if beam.look_deg is None:
+    """Return the look direction at the carrier: the measured vector, or the array's response."""
+    if beam.weights and beam.look_deg is None and measured is None:
+        return LookDirection(np.full(m, np.nan, complex))
+    reference = _reference_element(rig, beam, m)
+    if is_inversion(beam.look_deg, measured is not None, beam.reference_channel):
         return LookDirection(np.eye(m, dtype=complex)[reference], is_inversion=True)
-    if band and band.is_real and beam.sign > 0:
+    if measured is not None:
+        positions = beam.sign * rig.positions(m) if "array" in rig.model_fields_set else None
+        return LookDirection(in_phase(measured, reference), None, positions)
+    assert beam.look_deg is not None
+    if band and band.is_real and beam.doa_deg is not None:
         raise InputError(
-            "`doa_deg` has the paper's sign, which is for IQ, and these samples are real; give "
+            "an angle with the paper's sign is for IQ, and these samples are real; give "
             "`azimuth_deg`"
         )
-    rig.check_azimuth("`doa_deg`" if beam.sign > 0 else "`azimuth_deg`", beam.look_deg, m)
+    rig.check_azimuth("`azimuth_deg`" if beam.doa_deg is None else "the angle", beam.look_deg, m)
     geometry = aimed(band.about(reference).manifold if band else rig.manifold(m), beam)
     positions = beam.sign * np.asarray(geometry.manifold.positions)
-    return LookDirection(in_phase(geometry.steering(), reference), geometry, positions)
+    return LookDirection(in_phase(geometry.steering(), reference), geometry, positions, reference)
 
 
 def aimed(manifold: Manifold, beam: BeamOptions) -> Bearing:
@@ -159,9 +121,10 @@ def aimed(manifold: Manifold, beam: BeamOptions) -> Bearing:
     )
 
 
-def reference_element(rig: Rig, beam: BeamOptions, m: int) -> int | None:
+def _reference_element(rig: Rig, beam: BeamOptions, m: int) -> int | None:
     """Return the element that has the beam's reference channel, if it names one."""
-    order, channel = rig.use_channels or list(range(m)), beam.reference_channel
+    order = rig.use_channels or list(range(m))
+    channel = beam.reference_channel
     if channel is not None and (channel not in order or channel in rig.drop_channels):
         raise InputError(
             f"`reference_channel={channel}` is not among the {m} channels in use; channels are "
@@ -173,3 +136,17 @@ def reference_element(rig: Rig, beam: BeamOptions, m: int) -> int | None:
 def in_phase(a: Complex, element: int | None) -> Complex:
     """Return the steering vector with zero phase at this element, if there is one."""
     return a if element is None else a * np.exp(-1j * np.angle(a[element]))
+
+
+def checked_steering(a: Complex, place: str) -> Complex:
+    """Return a steering vector as (m,), or raise an error that starts with `place`."""
+    if a.size != max(a.shape, default=0) or not 2 <= a.size <= limits.ELEMENTS:
+        raise InputError(
+            f"{place} has the shape {a.shape}; give one vector of 2 to {limits.ELEMENTS} elements"
+        )
+    if not np.isfinite(a).all() or not a.any():
+        raise InputError(
+            f"{place} is all zero, or has an entry that is not finite; "
+            "give the look direction's response"
+        )
+    return a.flatten()

@@ -1,19 +1,20 @@
-"""The options of `apply` that say what to run, validated as a scenario's are."""
+"""The options of `apply` and `scan` that are not the rig's, validated as a scenario's are.
+
+Each group of options is a class, whose docstring is its title in a command's help.
+"""
 
 import copy
+import os
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-import numpy as np
 from pydantic import Field
 
 from smcg_sim.algorithms import registry
 from smcg_sim.core import limits, paths
 from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError
-from smcg_sim.core.numeric import Complex
 from smcg_sim.core.settings import Settings, name_of, option
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.recordings.audio.across_bins import Superdirective, WeightedMpdr
@@ -31,7 +32,9 @@ from smcg_sim.recordings.rig import (
 )
 
 AlgorithmLike = str | Mapping[str, Any] | Algorithm
-DEFAULT_ALGORITHM, DEFAULT_FOR_REAL, DEFAULT_FOR_INVERSION = "robust-auto", "masked", "rls"
+DEFAULT_ALGORITHM = "robust-auto"
+DEFAULT_FOR_REAL = "masked"
+DEFAULT_FOR_INVERSION = "rls"
 ADAPTATION_KEYS = {"subarray", "forward_backward", "train", "train_snapshots", "learn_steering"}
 # These have no meaning in a simulation. A plug-in may take one of their names.
 ACROSS_BINS: dict[str, type[Algorithm]] = {
@@ -92,7 +95,7 @@ class LookOptions(Settings):
 class AlgorithmOption(Settings):
     """The algorithms."""
 
-    # It is validated apart from the others, as its default depends on the samples.
+    # `Algorithms` validates it, apart from the others, as its default depends on the samples.
     algorithm: list[str] = option(
         [],
         "NAME",
@@ -132,10 +135,6 @@ class AdaptationOptions(Settings):
 class BeamOptions(Stretch, AdaptationOptions, LookOptions):
     """The options of `apply` that are not the rig's: where to look, and how to adapt."""
 
-    algorithms: list[Annotated[Algorithm, ANY_ALGORITHM]] = Field(
-        min_length=1, max_length=limits.ALGORITHMS
-    )
-
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key == "train":  # a name such as 1 stays text
@@ -160,67 +159,73 @@ class BeamOptions(Stretch, AdaptationOptions, LookOptions):
         return bool(self.train or self.train_snapshots)
 
 
-def default_algorithm(options: Mapping[str, Any], is_real: bool) -> str:
-    """Return the algorithm for a job with these options."""
-    ways = "doa_deg", "azimuth_deg", "steering"
-    if (
-        all(options.get(key) is None for key in ways)
-        and options.get("reference_channel") is not None
-    ):
-        return DEFAULT_FOR_INVERSION
-    return DEFAULT_FOR_REAL if is_real else DEFAULT_ALGORITHM
+class Algorithms(Settings):
+    algorithms: list[Annotated[Algorithm, ANY_ALGORITHM]] = Field(
+        min_length=1, max_length=limits.ALGORITHMS
+    )
 
 
-def from_options(
-    rig: Path | None,
+def chosen_algorithms(
+    given: Sequence[AlgorithmLike], overrides: Mapping[str, Any]
+) -> list[Algorithm]:
+    """Validate the algorithms. An override that starts at a key applies to all that have it."""
+    in_full = {
+        path if paths.parse(path)[0] == "algorithms" else f"algorithms[*].{path}": value
+        for path, value in overrides.items()
+    }
+    source = Document({"algorithms": list(given)}, "`algorithm`")
+    return validate(Algorithms, source, in_full).algorithms
+
+
+def default_algorithms(
+    is_inversion: bool, is_real: bool, overrides: Mapping[str, Any]
+) -> list[Algorithm]:
+    """Return what runs if no algorithm is named."""
+    name = DEFAULT_FOR_REAL if is_real else DEFAULT_ALGORITHM
+    try:
+        return chosen_algorithms([DEFAULT_FOR_INVERSION if is_inversion else name], overrides)
+    except InputError as error:
+        raise InputError(
+            f"{error}\n`overrides` applies to the default algorithm, unless `algorithm` names "
+            "another, such as rls"
+        ) from None
+
+
+class Request(NamedTuple):
+    """The options of `apply`, sorted by what they describe."""
+
+    rig: Rig
+    beam: BeamOptions
+    algorithms: list[Algorithm]  # none if the default is to run, or saved weights
+    for_algorithms: dict[str, Any]  # the overrides that are neither the rig's nor the beam's
+
+
+def read_request(
+    rig_file: str | os.PathLike[str] | None,
     algorithms: Sequence[AlgorithmLike],
     overrides: Mapping[str, Any],
     options: Mapping[str, Any],
-    is_real: bool = False,
-) -> tuple[Rig, BeamOptions]:
-    """Validate the options of `apply`, and sort them into the rig's and the beam's.
-
-    An override that starts at an algorithm's key applies to every algorithm that has it.
-    """
-    options = dict(options)
-    data = {key: options.pop(key) for key in options.keys() & BeamOptions.model_fields.keys()}
-    data = given_of(data)
-    rig_overrides, job_overrides = {}, {}
-    for path, value in overrides.items():
-        key = paths.parse(path)[0]
-        if key in Rig.model_fields:
-            rig_overrides[path] = value
-        else:
-            job_overrides[path if key in BeamOptions.model_fields else f"algorithms[*].{path}"] = (
-                value
-            )
-    rig_options = read_rig(rig, rig_overrides, **options)
-    if data.get("weights") and (algorithms or job_overrides or data.keys() & ADAPTATION_KEYS):
+) -> Request:
+    """Validate the options of `apply`."""
+    for_algorithms = dict(overrides)
+    for_rig = _take(for_algorithms, Rig)
+    for_beam = _take(for_algorithms, BeamOptions)
+    of_beam = given_of({key: options[key] for key in options if key in BeamOptions.model_fields})
+    of_rig = {key: options[key] for key in options if key not in BeamOptions.model_fields}
+    rig = read_rig(rig_file, for_rig, **of_rig)
+    adapts = algorithms or for_algorithms or for_beam or of_beam.keys() & ADAPTATION_KEYS
+    if of_beam.get("weights") and adapts:
         raise InputError(
             "`weights` are used as they are, and no algorithm runs; leave out `algorithm` and "
             "the options for training, smoothing and the algorithms' settings"
         )
-    default = default_algorithm(data | {"steering": rig_options.steering}, is_real)
-    source = Document(data | {"algorithms": list(algorithms) or [default]}, "apply")
-    source.overridden |= {(key,): f"`{key}`" for key in data}
-    try:
-        return rig_options, validate(BeamOptions, source, job_overrides)
-    except InputError as error:
-        if algorithms or not job_overrides:
-            raise
-        advice = "`overrides` applies to the default algorithm, unless `algorithm` names another"
-        raise InputError(f"{error}\n{advice}") from None
+    source = Document(of_beam, "apply", overridden={(key,): f"`{key}`" for key in of_beam})
+    beam = validate(BeamOptions, source, for_beam)
+    chosen = chosen_algorithms(algorithms, for_algorithms) if algorithms else []
+    return Request(rig, beam, chosen, for_algorithms)
 
 
-def checked_steering(a: Complex, place: str) -> Complex:
-    """Return a steering vector as (m,), or raise an error that starts with `place`."""
-    if a.size != max(a.shape, default=0) or not 2 <= a.size <= limits.ELEMENTS:
-        raise InputError(
-            f"{place} has the shape {a.shape}; give one vector of 2 to {limits.ELEMENTS} elements"
-        )
-    if not np.isfinite(a).all() or not a.any():
-        raise InputError(
-            f"{place} is all zero, or has an entry that is not finite; "
-            "give the look direction's response"
-        )
-    return a.flatten()
+def _take(overrides: dict[str, Any], settings: type[Settings]) -> dict[str, Any]:
+    """Remove and return the overrides whose paths start at a key of these settings."""
+    taken = [path for path in overrides if paths.parse(path)[0] in settings.model_fields]
+    return {path: overrides.pop(path) for path in taken}

@@ -61,7 +61,7 @@ def _spectra(scan: Scan) -> Chart:
 
 
 def _first(items: list[str], count: int) -> list[str]:
-    return items[:count] + ["…"] * (len(items) > count)
+    return [*items[:count], "…"] if len(items) > count else items
 
 
 def _channels(scan: Scan) -> Chart:
@@ -93,7 +93,9 @@ def spectrograms(applied: Applied, names: Mapping[int, str]) -> list[Chart]:
         raise InputError(
             f"a wideband figure has a limit of {MAX_ALGORITHMS} algorithms; choose some with `only`"
         )
-    (rows, hz), rate = _rows(applied), applied.settings["sample_rate_hz"]
+    rows, hz = _rows(applied)
+    rate = applied.settings["sample_rate_hz"]
+    assert rate
     centres = applied.window - np.diff(applied.window, prepend=0) / 2
     seconds = (applied.settings["first_snapshot"] + centres) / rate
     top = float(decibels(applied.input_spectrogram.max()))
@@ -108,23 +110,22 @@ def spectrograms(applied: Applied, names: Mapping[int, str]) -> list[Chart]:
     return charts
 
 
-def beampatterns(
-    applied: Applied, names: Mapping[int, str], azimuths: Real, x: Real, axis: Axis, look: Real
-) -> list[Chart]:
-    """Return the beampattern of delay and sum, and the final ones of the named algorithms.
-
-    `x` is where the azimuths lie on the axis, and `look` where the look direction does.
-    """
-    (rows, hz), settings, manifold = _rows(applied), applied.settings, applied.manifold()
+def beampatterns(applied: Applied, names: Mapping[int, str], angles: Angles) -> list[Chart]:
+    """Return the beampattern of delay and sum, and the final ones of the named algorithms."""
+    rows, hz = _rows(applied)
+    manifold, settings = applied.manifold(), applied.settings
+    assert settings["reference_hz"] and settings["doa_deg"] is not None
     a = applied.steering[rows] * applied.live
     das: Complex = a / np.sum(abs(a) ** 2, axis=1, keepdims=True)
     weights = np.stack([das, *applied.weights[list(names), rows]], axis=1).conj()
     gains = [
-        w @ manifold(azimuths, settings["elevation_deg"], frequency=f).T
+        w @ manifold(angles.azimuths, settings["elevation_deg"], frequency=f).T
         for w, f in zip(weights, hz / settings["reference_hz"], strict=True)
     ]
     patterns = decibels(len(applied.live) * abs(np.stack(gains, axis=1)) ** 2)
-    colours, guides = Axis("Response (dB)", (5 - PATTERN_DB, 5)), [Guide("", look, LOOK)]
+    colours = Axis("Response (dB)", (5 - PATTERN_DB, 5))
+    guides = [Guide("", angles.x_of([settings["doa_deg"]]), LOOK)]
+    x, axis = angles.x, angles.axis()
     return [
         heatmap(f"Beampattern of {name}", Levels("", x, hz, pattern), axis, colours, guides=guides)
         for name, pattern in zip(["delay and sum", *names.values()], patterns, strict=True)
@@ -136,7 +137,8 @@ def plot_applied(applied: Applied, output: Output = (), **given: Any) -> Figure:
 
     A wideband output is drawn as spectrograms, and as beampatterns against frequency.
     """
-    options, paths = PlotOptions.of(**given), paths_of(output)
+    options = PlotOptions.of(**given)
+    paths = paths_of(output)
     curves = curves_of(applied.settings["algorithms"], {}, options)
     if applied.frequency_hz is not None:
         return _plot_wideband(applied, curves, paths, options)
@@ -154,16 +156,15 @@ def _plot_wideband(
     if not np.isnan(applied.positions).any():
         angles = Angles.of(applied.positions, options.broadside)
         angles = angles._replace(x=np.linspace(*angles.ends, 361))
-        look = angles.x_of([applied.settings["doa_deg"]])
-        grid = angles.azimuths, angles.x, angles.axis()
-        columns.append(beampatterns(applied, names, *grid, look))
+        columns.append(beampatterns(applied, names, angles))
     charts = [chart for row in zip(*columns, strict=True) for chart in row]
     return render(charts, paths, options, columns=len(columns), panel_height=2.6)
 
 
 def _power_chart(applied: Applied, curves: Curves, with_rates: bool) -> Chart:
     centres = applied.window - (np.diff(applied.window, prepend=0) - 1) / 2
-    snapshots, series = applied.window[-1], []
+    snapshots = applied.window[-1]
+    series = []
     for k, (name, style) in curves.items():
         legend = f"{name} ({applied.updates[k] / snapshots:.1%} updates)" if with_rates else name
         series.append(Series(name, centres, decibels(applied.power[k]), style, legend=legend))
@@ -173,7 +174,8 @@ def _power_chart(applied: Applied, curves: Curves, with_rates: bool) -> Chart:
 
 def _spatial_charts(applied: Applied, curves: Curves, broadside: bool) -> list[Chart]:
     """Return the charts of the final beampatterns and of the Capon spectrum."""
-    angles, live = Angles.of(applied.positions, broadside), applied.live > 0
+    angles = Angles.of(applied.positions, broadside)
+    live = applied.live > 0
     manifold = applied.manifold()(angles.azimuths, applied.settings["elevation_deg"])
     manifold = manifold * np.sqrt(len(live))
     patterns = decibels(abs(applied.weights.conj() @ manifold.T) ** 2)

@@ -15,21 +15,20 @@ from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.figures.tables import Column, Table, number_column
 from smcg_sim.recordings import spectra
-from smcg_sim.recordings.band import Band, band_of
+from smcg_sim.recordings.band import Band, Feed, band_of
 from smcg_sim.recordings.directions import (
     MODEL_ERROR,
     Eigenvectors,
     Sources,
     aliases,
     find_sources,
-    subspace_of,
 )
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
 from smcg_sim.recordings.options import ScanOptions
 from smcg_sim.recordings.rig import given_of, read_rig
 from smcg_sim.recordings.stft import Analysis
-from smcg_sim.recordings.survey import Survey, survey
+from smcg_sim.recordings.survey import Survey, covariance_and_mean, survey
 from smcg_sim.recordings.wideband_directions import (
     BinSubspaces,
     are_distinct,
@@ -43,7 +42,6 @@ if TYPE_CHECKING:
 
     from smcg_sim.figures.drawing import Output
 
-PLANE_WAVE = 0.9  # the share of a constant's power that one direction must explain
 STEP_DEG, WIDEBAND_STEP_DEG = 0.05, 0.2
 SPARE_CANDIDATES = 8  # wideband peaks that are examined, beyond one for each element
 
@@ -161,7 +159,7 @@ def scan(
     chosen = validate(ScanOptions, Document(given_of(given), "scan"), {})
     with open_recording(recording, read_rig(rig, {}, **options)) as opened:
         part = opened.part(chosen.snapshots)
-        if band := band_of(part):
+        if band := band_of(Feed.of(part)):
             return _scanned_in_bins(survey(part), band, chosen)
         return _scanned(survey(part), chosen)
 
@@ -211,7 +209,7 @@ def _scanned(surveyed: Survey, options: ScanOptions) -> Scan:
     recording, live = surveyed.recording, surveyed.live
     azimuths, doa, manifold, is_circular = _directions(recording, options.elevation_deg)
     manifold = manifold[:, live]
-    covariance, mean = _covariance_and_mean(surveyed, manifold)
+    covariance, mean = covariance_and_mean(surveyed, manifold)
     if options.subarray or options.forward_backward:
         covariance = _smoothed(covariance, surveyed, options)
     m = len(covariance)
@@ -254,16 +252,18 @@ def _check_count(sources: int, m: int) -> None:
 
 def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan:
     """Scan real samples or wideband IQ. It reads them twice more, without their DC offset."""
-    recording, live, elevation = surveyed.centred().recording, surveyed.live, options.elevation_deg
+    recording = surveyed.centred().recording
+    live = surveyed.live
+    elevation = options.elevation_deg
     if options.subarray or options.forward_backward or band.rig.taps:
         raise InputError(
             "a wideband scan uses sub-bands and the whole array; leave out `taps`, `subarray` and "
             "`forward_backward`"
         )
-    _check_count(1, m := int(live.sum()))
-    azimuths, doa, _, is_circular = _directions_of_array(
-        band.manifold, elevation, WIDEBAND_STEP_DEG
-    )
+    m = int(live.sum())
+    _check_count(1, m)
+    grid = _directions_of_array(band.manifold, elevation, WIDEBAND_STEP_DEG)
+    azimuths, is_circular = grid.azimuth_deg, grid.is_circular
 
     def frames() -> Iterator[Complex]:
         analysis = Analysis(band.stft, band.bins)
@@ -285,7 +285,8 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan
     capon, music, mean_misfit = bins.spectra(responses)
     places = prominent_peaks(music, is_circular)[: (options.sources or m) + SPARE_CANDIDATES]
     A = np.array([responses(k, places) for k in range(len(sums))])
-    places, A = places[is_new := are_distinct(A)], A[:, is_new]
+    is_new = are_distinct(A)
+    places, A = places[is_new], A[:, is_new]
     is_source = bins.are_plane_waves(A, mean_misfit) | are_often_loudest(A, frames())
     chosen = np.argsort(~is_source, kind="stable")[: options.sources or is_source.sum()]
     share = len(sums) / len(band.stft.frequencies)  # powers are those within the band
@@ -296,7 +297,7 @@ def _scanned_in_bins(surveyed: Survey, band: Band, options: ScanOptions) -> Scan
     return _scan_of(
         surveyed,
         azimuth_deg=azimuths,
-        doa_deg=doa,
+        doa_deg=grid.doa_deg,
         capon=share * capon,
         music=music,
         eigenvalues=spectra.falling_eigenpairs(sums.mean(axis=0) * share / count)[0],
@@ -323,23 +324,6 @@ def _scan_of(
             power_db=10 * np.log10(power),
             **fields,
         )
-
-
-def _covariance_and_mean(surveyed: Survey, manifold: Complex) -> tuple[Complex, Complex]:
-    """Return the live channels' covariance, and the mean that it includes.
-
-    A mean that is no plane wave is a DC offset, and is taken off. It stays if there is no other
-    source, since a carrier at 0 Hz looks the same on an uncalibrated array.
-    """
-    pairs, mean = np.ix_(surveyed.live, surveyed.live), surveyed.offset[surveyed.live]
-    recording, centred = surveyed.recording, surveyed.centred_covariance[pairs]
-    # In a short recording, chance gives a large mean.
-    if recording.rig.remove_dc or recording.snapshots < 10 * len(mean) or not mean.any():
-        return surveyed.covariance[pairs], 0 * mean
-    fit = spectra.share_in(mean[:, np.newaxis] / np.linalg.norm(mean), manifold).max()
-    if fit < PLANE_WAVE and centred.any() and subspace_of(centred, recording.snapshots).ranks():
-        return centred, 0 * mean
-    return surveyed.covariance[pairs], mean
 
 
 def _smoothed(covariance: Complex, surveyed: Survey, options: ScanOptions) -> Complex:

@@ -110,7 +110,8 @@ class LanesWithGaps(LanesFilter):
         return trace
 
     def _call(self, *arguments: Any) -> Counts:
-        progress, weights = super()._call(*arguments), arguments[-1][-1]
+        progress = super()._call(*arguments)
+        weights = arguments[-1][-1]
         groups = np.arange(len(progress))  # the trace counts an update for each snapshot
         weights[groups, progress[:, 0]] = weights[groups, progress[:, 1]]
         return progress
@@ -135,7 +136,9 @@ class Bank:
         live: Mask,
     ) -> None:
         self.looks, self.algorithms, self.noise_power = looks, algorithms, noise_power
-        self.live, self.seen, self._buffers = live, 0, Buffers()
+        self.live = live
+        self.seen = 0
+        self._buffers = Buffers()
         self.weights = quiescent(looks, [algorithm.gain for algorithm in algorithms], live)
         self.failed_at = np.zeros(self.weights.shape[:2], np.int64)
         self._driver: Driver | None = None
@@ -148,7 +151,8 @@ class Bank:
 
     def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
         data = snapshots if self.live.all() else snapshots[..., self.live]
-        (streams, count), room = data.shape[:2], BLOCKS * block_length(data.shape[-1])
+        streams, count, size = data.shape
+        room = BLOCKS * block_length(size)
         shape = len(self.algorithms), streams, count
         outputs = StageOutput(np.empty(shape, complex), np.empty(shape, bool), np.empty(shape))
         with compile_notice():
@@ -167,7 +171,8 @@ class Bank:
                     block = SnapshotBlock(runs, part.shape[1], vectors, known, self._buffers)
                     self._advance(block, span, outputs)
         if self._driver:
-            self.failed_at = self._driver.failed_at + self._skipped * (self._driver.failed_at > 0)
+            since_start = self._driver.failed_at
+            self.failed_at = np.where(since_start > 0, since_start + self._skipped, 0)
         if self.failed_at.any():
             failed_at = self.failed_at[..., np.newaxis]
             is_lost = (failed_at > 0) & (self.seen + np.arange(1, count + 1) >= failed_at)
@@ -212,7 +217,8 @@ class Bank:
             look.setup(self.live, self.noise_power, float(power or powers.mean()))
             for look, power in zip(self.looks, powers, strict=True)
         ]
-        self._driver, self._skipped = Driver(self.algorithms, setups, _backend), self.seen + first
+        self._driver = Driver(self.algorithms, setups, _backend)
+        self._skipped = self.seen + first
         return first
 
 
@@ -248,10 +254,18 @@ class Segmented:
         return outputs
 
 
-class Combined:
-    """Stages that each serve some of the algorithms, on a range of the streams."""
+class Share(NamedTuple):
+    """A stage that serves some of the algorithms, on a range of the streams."""
 
-    def __init__(self, parts: list[tuple[list[int], slice, Stage]], shape: tuple[int, ...]) -> None:
+    rows: list[int]
+    streams: slice
+    stage: Stage
+
+
+class Combined:
+    """Stages that share the algorithms and the streams between them."""
+
+    def __init__(self, parts: list[Share], shape: tuple[int, ...]) -> None:
         self.parts, self.shape = parts, shape
 
     @property
@@ -309,20 +323,21 @@ class Smoothed:
         beam: BeamOptions,
         live: Mask,
     ) -> None:
-        self._m, self._backward = len(live), beam.forward_backward
+        self._m = len(live)
+        self._backward = beam.forward_backward
         self._size = size = beam.subarray or self._m
         self._views = (self._m - size + 1) * (2 if self._backward else 1)
         subarrays = []
-        for steering, geometry, *_ in looks:
-            if geometry is None or not live.all():
+        for look in looks:
+            if look.geometry is None or not live.all():
                 raise InputError(
                     "`subarray` and `forward_backward` need the geometry of a whole array; give an "
                     "angle and no measured response, and choose live channels with `use_channels`"
                 )
-            manifold, look_deg = geometry
+            manifold, look_deg = look.geometry
             check_smoothing(np.asarray(manifold.positions), size, self._backward)
             geometry = Bearing(manifold.in_basis(np.eye(self._m, size)), look_deg)
-            subarrays.append(LookDirection(steering[:size], geometry))
+            subarrays.append(LookDirection(look.steering[:size], geometry))
         self._bank = Bank(subarrays, algorithms, beam.noise_power, np.ones(size, bool))
 
     @property
@@ -334,7 +349,8 @@ class Smoothed:
         return -(-self._bank.failed_at // self._views)
 
     def process(self, snapshots: Complex, symbols: Complex | None = None) -> StageOutput:
-        streams, parts = len(snapshots), []
+        streams = len(snapshots)
+        parts = []
         step = max(BLOCK_SAMPLES // (streams * self._views * self._size), 1)
         for first in range(0, snapshots.shape[1], step):
             views = sliding_window_view(snapshots[:, first : first + step], self._size, axis=-1)

@@ -29,7 +29,8 @@ def _extremes(values: Real, low: Real, high: Real) -> None:
             least = most = values[k, 0, j]
             for i in range(values.shape[1]):
                 x = values[k, i, j]
-                least, most = x if x < least else least, x if x > most else most
+                least = x if x < least else least
+                most = x if x > most else most
             low[k, j], high[k, j] = least, most
 
 
@@ -49,7 +50,8 @@ class ChannelWatch:
         rows = snapshots if len(nonzero) == len(snapshots) else snapshots[nonzero]
         if carried := len(self._pending):
             rows = np.concatenate([self._pending, rows])
-        windows, length = len(rows) // self._window, self._window
+        length = self._window
+        windows = len(rows) // length
         self._pending = rows[windows * length :].copy()
         parts = np.ascontiguousarray(rows[: windows * length]).view(float)
         low, high = extremes = np.empty((2, windows, 2, len(self.live), rows.itemsize // 8))
@@ -57,14 +59,16 @@ class ChannelWatch:
         _extremes(halves, *extremes.reshape(2, 2 * windows, parts.shape[1]))
         swings = (high.max(axis=1) - low.min(axis=1)).sum(axis=-1)
         steady = (high - low).sum(axis=-1).min(axis=1)  # a glitch lies in one half only
-        found, window = [], 0
+        found = []
+        window = 0
         while window < windows:
             share = np.where(self.live, DEAD, REVIVED)
             verdicts = alive(swings[window:], self._steering, share, steady[window:])
             differing = np.flatnonzero((verdicts != self.live).any(axis=1))
             if not differing.size:
                 break
-            self.live, window = verdicts[differing[0]], window + int(differing[0]) + 1
+            self.live = verdicts[differing[0]]
+            window += int(differing[0]) + 1
             found.append((int(nonzero[window * length - carried - 1]) + 1, self.live))
         return found
 
@@ -79,24 +83,26 @@ class CancellationWatch:
     """Warns of the outputs that cancel the source, once for all the streams that it probes."""
 
     def __init__(self, front: FrontEnd, algorithms: Sequence[Mapping[str, Any]]) -> None:
+        if front.look.is_inversion or not front.look.is_known:  # there is no source to keep
+            algorithms = []
         defaults = DEFAULT_ALGORITHM, DEFAULT_FOR_REAL
         self._rows = [k for k, each in enumerate(algorithms) if each["type"] not in defaults]
         self._labels = [algorithms[k]["label"] for k in self._rows]
-        self._is_real = bool(front.band and front.band.is_real)
+        self._is_real = front.is_real
         promised = np.array([algorithms[k].get("gain", 1.0) for k in self._rows]) ** 2
-        self._probes = [
-            (stream, entries, Losses(look, promised))
-            for stream, entries, look in (front.probes() if self._rows else [])
-        ]
+        self._probes = front.probes() if self._rows else []
+        self._losses = [Losses(probe.look, promised) for probe in self._probes]
 
     def add(self, snapshots: Complex, outputs: Complex, live: Mask) -> None:
         """Take snapshots, (stream, N, size), and their outputs, (algorithm, stream, N)."""
-        for stream, entries, losses in self._probes:
-            losses.add(snapshots[stream, :, entries], outputs[self._rows, stream], live)
+        for probe, losses in zip(self._probes, self._losses, strict=True):
+            seen = snapshots[probe.stream, :, probe.entries]
+            losses.add(seen, outputs[self._rows, probe.stream], live)
 
-    def warn(self) -> bool:
-        """Warn of each output that has cancelled the source, and return whether any has."""
-        present = sum(losses.present for _, _, losses in self._probes)
+    def warn(self) -> None:
+        """Warn of each output that has cancelled the source. After a warning, the watch ends."""
+        all_losses = self._losses
+        present = sum(losses.present for losses in all_losses)
         remedy = (
             f"The likely cause is the room's echoes. Use {DEFAULT_FOR_REAL}, or `learn_steering`"
             if self._is_real
@@ -104,19 +110,17 @@ class CancellationWatch:
             "response: uncalibrated channels, an echo, or a look direction that is a little off. "
             f"Use {DEFAULT_ALGORITHM}, or give a measured steering vector"
         )
-        has_warned = False
         for k, label in enumerate(self._labels):
-            lost = sum(losses.lost[k] for _, _, losses in self._probes)
+            lost = sum(losses.lost[k] for losses in all_losses)
             if lost > LOST_SHARE * present:
-                has_warned = True
+                self._probes, self._losses = [], []
                 log.warning(
                     "%s cancels the source in the look direction, by %.0f dB on average. %s, or "
                     "train on snapshots without the source. `smcg-sim scan` shows its direction.",
                     label,
-                    sum(losses.lost_db[k] for _, _, losses in self._probes) / lost,
+                    sum(losses.lost_db[k] for losses in all_losses) / lost,
                     remedy,
                 )
-        return has_warned
 
 
 class Losses:
@@ -125,13 +129,15 @@ class Losses:
     def __init__(self, look: LookDirection, promised: Real) -> None:
         self._look, self._promised = look, promised  # each output's power gain
         m, count = len(look.steering), len(promised)
-        self._scatter, self._cross = np.zeros((m, m), complex), np.zeros((count, m), complex)
+        self._scatter = np.zeros((m, m), complex)
+        self._cross = np.zeros((count, m), complex)
         self._pending = self._judged = self.present = 0
         self.lost, self.lost_db = np.zeros(count), np.zeros(count)
 
     def add(self, snapshots: Complex, outputs: Complex, live: Mask) -> None:
         """Take snapshots, (N, m), and the outputs that they gave, (algorithm, N)."""
-        m, first = len(live), 0
+        m = len(live)
+        first = 0
         while first < len(snapshots):
             # Stretches lengthen as a stream goes on, so that the verdicts cost next to nothing.
             length = max(min(max(STRETCH, self._judged // 8), MAX_STRETCH), 20 * m)
@@ -161,7 +167,8 @@ class Losses:
 
     def _gains(self, live: Mask) -> Real | None:
         """Return each output's power gain on the source over delay and sum's, or None if absent."""
-        S, a = self._scatter[np.ix_(live, live)][np.newaxis], self._look.steering[live]
+        S = self._scatter[np.ix_(live, live)][np.newaxis]
+        a = self._look.steering[live]
         if not (np.isfinite(S).all() and S.any() and len(a) > 1):
             return None
         b, error, level, rank = self._look.source_in(S[0], self._pending, live)

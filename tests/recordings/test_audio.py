@@ -18,7 +18,8 @@ import smcg_sim
 from smcg_sim import InputError, RunError, beamform
 from smcg_sim.arrays.steering import towards
 from smcg_sim.core.files import DeferringFile
-from smcg_sim.recordings import chain, example, sound
+from smcg_sim.recordings import chain, example, writers
+from smcg_sim.recordings.audio import across_bins
 from smcg_sim.recordings.formats import reader
 from smcg_sim.recordings.stft import Stft
 
@@ -87,7 +88,7 @@ def test_a_lone_talker_is_left_as_delay_and_sum_gives_it(azimuth_deg):
 
 
 def test_it_follows_a_rival_that_moves(monkeypatch):
-    monkeypatch.setattr(chain, "SEGMENT", 250)  # four seconds
+    monkeypatch.setattr(across_bins, "SEGMENT", 250)  # four seconds
     target, rival = talkers()
     x = np.vstack([target + rival, target + np.roll(rival, 4, axis=1)])  # from 60° to 300°
     for half in np.split(beamform(x, **LOOK).output, 2):
@@ -198,7 +199,10 @@ def test_a_full_disk_or_an_interrupt_leaves_the_old_files_whole(monkeypatch, suf
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(sound, "DeferringFile", lambda file: DeferringFile(Full(file.raw)))
+    def full_for_audio(file):
+        return DeferringFile(Full(file.raw) if suffix in Path(file.name).name else file)
+
+    monkeypatch.setattr(writers, "DeferringFile", full_for_audio)
     with pytest.raises(RunError, match="No space left"):
         smcg_sim.apply("talk.wav", names, algorithm="superdirective", force=True, **LOOK)
     monkeypatch.setattr(chain.Chain, "finish", interrupt)

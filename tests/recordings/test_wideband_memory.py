@@ -20,7 +20,7 @@ def small_machine(monkeypatch):
     ("samples", "algorithm"), [(LONG, "masked"), (LONG, "robust-auto"), (SHORT, MANY)]
 )
 def test_long_frames_are_refused_before_the_samples_are_read(samples, algorithm, monkeypatch):
-    monkeypatch.setattr("smcg_sim.recordings.apply.survey", lambda *_: pytest.fail("it was read"))
+    monkeypatch.setattr("smcg_sim.recordings.survey.survey", lambda *_: pytest.fail("it was read"))
     with pytest.raises(smcg_sim.InputError, match=r"1 GB is free\. Lower `frame_ms` or `subbands`"):
         smcg_sim.apply(samples, algorithm=algorithm, frame_ms=4000, **LOOK)
 

@@ -3,6 +3,7 @@
 Spectra are (bin, frame, m), and weights (bin, m).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar
@@ -17,6 +18,7 @@ from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.engine.stacked import TINY, energy, loaded, mean_eigenvalue, solve, squared, times
 
 STEP_DEG = 5.0
+SEGMENT = 384  # frames, which is 6 s by default; fitted
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,35 @@ class AcrossBins(Algorithm):
     def weights(self, spectra: Complex, bins: Bins) -> Complex:
         """Return the weights for a gain of 1."""
         raise NotImplementedError
+
+
+def need_segments(algorithms: Sequence[Algorithm]) -> bool:
+    """Return whether any of the algorithms waits for a whole segment."""
+    return any(isinstance(each, AcrossBins) and each.adapts for each in algorithms)
+
+
+class Segments:
+    """Collects frames into segments of SEGMENT. The last has from half to 1.5 times as many."""
+
+    def __init__(self) -> None:
+        self._held: list[Complex] = []
+
+    def add(self, frames: Complex) -> list[Complex]:
+        """Take the next frames, and return the segments that they complete."""
+        if frames.shape[1]:
+            self._held.append(frames)
+        segments = []
+        while sum(part.shape[1] for part in self._held) >= 1.5 * SEGMENT:
+            (whole,) = self.rest()
+            segments.append(whole[:, :SEGMENT])
+            self._held = [whole[:, SEGMENT:]]
+        return segments
+
+    def rest(self) -> list[Complex]:
+        """Return the frames that are held as the last segment, if there are any."""
+        held = self._held
+        self._held = []
+        return [np.concatenate(held, axis=1)] if len(held) > 1 else held
 
 
 def mvdr(R: Complex, a: Complex, loading: float) -> Complex:
