@@ -94,7 +94,6 @@ def streams_of(settings: AppliedSettings) -> list[str]:
 
 def _read_dataset(applied: "Applied", name: str) -> NDArray[Any]:
     """Return one of the streams from the HDF5 file."""
-    assert applied.path
     shape = len(applied.weights), int(applied.window[-1])
     with hdf5.opening(applied.path) as file:
         if name != "output":
@@ -123,7 +122,7 @@ class Applied:
     positions: Real  # NaN where only a steering vector was given
     live: NDArray[np.uint8]
     steering: Complex  # (channel,), or (frequency, channel)
-    path: Path | None = None  # of the file that holds the streams, unless they are in memory
+    path: Path = Path()  # of the file that holds the streams, once it is written
     frequency_hz: Real | None = None  # None for narrowband IQ, as are the next two
     input_spectrogram: Real | None = None  # (frequency, window): the first live channel's power
     spectrogram: Real | None = None  # (algorithm, frequency, window)
@@ -150,7 +149,7 @@ class Applied:
             raise InputError(
                 f"a wideband output does not keep `{name}`; `beamform` gives it for each stream"
             )
-        if self.path and not (self.path.exists() and self.path.stat().st_mtime_ns == self._written):
+        if not self.path.exists() or self.path.stat().st_mtime_ns != self._written:
             raise InputError(f"{self.path} has been replaced since; run `apply` again")
         return self._read(self, name)
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 import numpy as np
 from pydantic import SkipValidation
 from tqdm import tqdm
 
-from smcg_sim.algorithms.baselines import Das
 from smcg_sim.core.blas import one_blas_thread
 from smcg_sim.core.calls import FileName, Flag, Overrides, public
 from smcg_sim.core.errors import InputError, log
@@ -27,11 +27,17 @@ from smcg_sim.recordings.look import checked_steering
 from smcg_sim.recordings.options import AlgorithmLike, BeamOptions, default_algorithms, read_request
 from smcg_sim.recordings.rig import Rig, one_or_more
 from smcg_sim.recordings.saved import Saved, load_weights
-from smcg_sim.recordings.stages import quiescent
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.summary import Summary
-from smcg_sim.recordings.survey import Survey, named, survey_towards
-from smcg_sim.recordings.writers import Destination, OutputLike, Preface, Streams, output_paths
+from smcg_sim.recordings.survey import Survey, survey_towards
+from smcg_sim.recordings.writers import (
+    OutputLike,
+    Preface,
+    Streams,
+    output_paths,
+    write,
+    writers_for,
+)
 
 
 @public
@@ -76,17 +82,23 @@ def apply(
             algorithms = default_algorithms(inverts, front.is_real, request.for_algorithms)
         if beam.trains:
             training = _open_training(whole, request.rig, front, closing)
+        if not saved:
+            front.check(algorithms, reader.used, (training or reader).snapshots)
         settings = _settings(reader, front, algorithms, saved)
-        writer = Destination(paths, Preface(reader, settings, plugins_among(algorithms)), force)
+        files = paths or [Path(closing.enter_context(TemporaryDirectory()), "output.h5")]
+        writers = writers_for(files, Preface(reader, settings, plugins_among(algorithms)))
 
-        # So far no sample has been read. What follows reads the recording twice.
+        # So far no sample has been read. The survey is a first pass over all of them.
+        surveyed = survey_towards(front.look, reader)
         if saved:
-            beamformer, surveyed = _with_saved(front, saved, settings, reader)
+            saved.check_against(surveyed)
+            beamformer = Beamformer.behind(front, surveyed.live, [], saved)
         else:
-            beamformer, surveyed = _adapting(front, algorithms, settings, reader, training)
+            beamformer = _adapting(front, algorithms, surveyed, training)
         summary = Summary(front, surveyed, settings)
         parts = _streams(beamformer, surveyed.recording, summary, streams_of(settings))
-        return writer.write(parts, lambda: summary.finish(beamformer.chain))
+        applied = write(writers, parts, lambda: summary.finish(beamformer.chain), force)
+        return applied if paths else applied.in_memory()
 
 
 def _read_steering(rig: Rig, beam: BeamOptions) -> Complex | None:
@@ -187,48 +199,17 @@ def _settings(
 
 
 def _adapting(
-    front: FrontEnd,
-    algorithms: list[Algorithm],
-    settings: AppliedSettings,
-    recording: Recording,
-    training: Recording | None,
-) -> tuple[Beamformer, Survey]:
-    """Survey the recording, and return a beamformer that adapts on it or that has been trained."""
-    if front.beam.learn_steering and not front.can_learn_steering:
-        raise InputError(
-            "`learn_steering` needs `azimuth_deg`, and real samples or `subbands`; add those, or "
-            "leave it out"
-        )
-    with_reference = [*algorithms, Das()]
-    front.require_memory(algorithms, recording.used, (training or recording).snapshots)
-    front.stage(with_reference, recording.used)  # refuses a method before a long file is read
-    surveyed = survey_towards(front.look, recording)
+    front: FrontEnd, algorithms: list[Algorithm], surveyed: Survey, training: Recording | None
+) -> Beamformer:
+    """Return a beamformer that will adapt on the recording, or else one that has been trained."""
     trained = survey_towards(front.look, training) if training else None
     live = surveyed.live & (trained or surveyed).live
     if front.beam.learn_steering:
         front.learn_steering(_blocks(surveyed.recording), live)
-    beamformer = Beamformer.behind(front, live, with_reference, settings["algorithms"])
+    beamformer = Beamformer.behind(front, live, algorithms)
     if trained:
         beamformer.train(_blocks(trained.recording))
-    return beamformer, surveyed
-
-
-def _with_saved(
-    front: FrontEnd, saved: Saved, settings: AppliedSettings, recording: Recording
-) -> tuple[Beamformer, Survey]:
-    """Survey the recording, and return a beamformer with fixed weights."""
-    surveyed = survey_towards(front.look, recording)
-    is_weighted = (abs(saved.weights) > 0).any(axis=(0, 1))
-    if (missed := is_weighted & ~surveyed.live).any():
-        raise InputError(
-            f"{front.beam.weights}: its weights rely on the unused "
-            f"{named(missed, recording.order)}, so their nulls would be lost; train them again "
-            "with `drop_channels`"
-        )
-    with np.errstate(invalid="ignore"):  # the look direction may be unknown
-        with_reference = np.vstack([saved.weights, quiescent(front.looks, [1.0], surveyed.live)])
-    beamformer = Beamformer.behind(front, surveyed.live, [], settings["algorithms"], with_reference)
-    return beamformer, surveyed
+    return beamformer
 
 
 def _blocks(recording: Recording) -> Iterator[Samples]:

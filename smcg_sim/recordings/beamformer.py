@@ -1,7 +1,7 @@
 """`Beamformer` and `beamform`, which run an algorithm on snapshots in NumPy arrays."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -27,7 +27,8 @@ from smcg_sim.recordings.options import (
     default_algorithms,
 )
 from smcg_sim.recordings.rig import FRONT_ENDS, Rig, read_rig
-from smcg_sim.recordings.stages import StageOutput
+from smcg_sim.recordings.saved import Saved
+from smcg_sim.recordings.stages import StageOutput, quiescent
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import refuse_non_finite
 from smcg_sim.recordings.watch import CancellationWatch
@@ -148,22 +149,21 @@ class Beamformer:
 
     @classmethod
     def behind(
-        cls,
-        front: FrontEnd,
-        live: Mask,
-        algorithms: Sequence[Algorithm],
-        described: Sequence[Mapping[str, Any]],
-        weights: Complex | None = None,
+        cls, front: FrontEnd, live: Mask, algorithms: list[Algorithm], saved: Saved | None = None
     ) -> Self:
-        """Return a beamformer with an output for each algorithm, or each row of fixed weights.
-
-        described: the settings behind the first outputs, which are watched for cancellation.
+        """Return one for several algorithms, or for saved weights. A last output is delay and sum.
 
         :meta private:
         """
         beamformer = cls.__new__(cls)
-        watch = CancellationWatch(front, described)
-        beamformer.chain = Chain(front, live, algorithms, watch, weights)
+        if saved:
+            with np.errstate(invalid="ignore"):  # the look direction may be unknown
+                weights = np.vstack([saved.weights, quiescent(front.looks, [1.0], live)])
+            watch = CancellationWatch(front, saved.settings["algorithms"])
+            beamformer.chain = Chain(front, live, [], watch, weights)
+        else:
+            watch = CancellationWatch(front, [algorithm.filled() for algorithm in algorithms])
+            beamformer.chain = Chain(front, live, [*algorithms, Das()], watch)
         return beamformer
 
     def train(self, blocks: Iterable[Samples]) -> None:
@@ -172,7 +172,8 @@ class Beamformer:
         :meta private:
         """
         chain = self.chain
-        live, watch = chain.live, chain.watch
+        live = chain.live
+        watch = chain.watch
         chain.watch = CancellationWatch(chain.front, [])  # only the frozen weights are judged
         updates = sum(chain.process(block * live).updated.sum(axis=(1, 2)) for block in blocks)
         updates += chain.finish().updated.sum(axis=(1, 2))

@@ -101,6 +101,16 @@ class FrontEnd:
     def require_memory(self, algorithms: Sequence[Algorithm], live: Mask, samples: int) -> None:
         """Refuse to run the algorithms on so many samples if that cannot fit. One stream fits."""
 
+    def check(self, algorithms: Sequence[Algorithm], live: Mask, samples: int) -> None:
+        """Refuse now what would be refused later, so that no long file is read in vain."""
+        if self.beam.learn_steering and not self.can_learn_steering:
+            raise InputError(
+                "`learn_steering` needs `azimuth_deg`, and real samples or `subbands`; add those, "
+                "or leave it out"
+            )
+        self.require_memory(algorithms, live, samples)
+        self.stage(algorithms, live)
+
     def analysis(self) -> Transform:
         """Return a new transform from samples, (N, m), to snapshots, (stream, snapshot, size)."""
         return self._as_stream

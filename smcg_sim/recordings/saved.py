@@ -1,8 +1,7 @@
 """Loads fixed weights from an output of `apply`, or from a file with one vector."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from smcg_sim.recordings.formats.measured import read_vector
 from smcg_sim.recordings.formats.reader import Recording
 from smcg_sim.recordings.front_ends import FrontEnd
 from smcg_sim.recordings.look import Bearing, LookDirection, is_inversion
+from smcg_sim.recordings.survey import Survey, named
 
 KEPT_SETTINGS = (
     "algorithms",
@@ -25,8 +25,19 @@ KEPT_SETTINGS = (
 
 
 class Saved(NamedTuple):
+    path: Path
     weights: Complex  # (algorithm, stream, channel)
-    settings: Mapping[str, object]  # the algorithms' and the look direction's
+    settings: dict[str, Any]  # the algorithms' and the look direction's
+
+    def check_against(self, surveyed: Survey) -> None:
+        """Refuse weights that need a channel which is dead or dropped."""
+        missed = (abs(self.weights) > 0).any(axis=(0, 1)) & ~surveyed.live
+        if missed.any():
+            raise InputError(
+                f"{self.path}: its weights rely on the unused "
+                f"{named(missed, surveyed.recording.order)}, so their nulls would be lost; train "
+                "them again with `drop_channels`"
+            )
 
 
 def load_weights(path: Path, recording: Recording, front: FrontEnd) -> Saved:
@@ -44,7 +55,7 @@ def load_weights(path: Path, recording: Recording, front: FrontEnd) -> Saved:
         )
     weights = read_vector(path, recording.rig.steering_variable).reshape(1, 1, -1)
     _check_size(path, weights, recording)
-    return Saved(weights, {"algorithms": [{"type": "saved", "label": path.stem}]})
+    return Saved(path, weights, {"algorithms": [{"type": "saved", "label": path.stem}]})
 
 
 def _from_applied(path: Path, recording: Recording, front: FrontEnd) -> Saved:
@@ -66,7 +77,7 @@ def _from_applied(path: Path, recording: Recording, front: FrontEnd) -> Saved:
         geometry = Bearing(old.manifold(), look_deg)
     front.look = LookDirection(steering, geometry, positions, is_inversion=inverts)
     weights = old.weights.reshape(len(old.weights), -1, recording.channels)
-    return Saved(weights, {key: old.settings.get(key) for key in KEPT_SETTINGS})
+    return Saved(path, weights, {key: old.settings.get(key) for key in KEPT_SETTINGS})
 
 
 def _check_size(path: Path, weights: Complex, recording: Recording) -> None:

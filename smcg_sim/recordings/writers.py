@@ -3,7 +3,7 @@
 import io
 import os
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
@@ -196,7 +196,6 @@ class AudioWriter(Writer):
 
 def _read_audio(scale: float, applied: Applied, name: str) -> Real:
     """Return the output in the file. `scale` is the value that 1 stands for there."""
-    assert applied.path
     with applied.path.open("rb") as file:
         return scale * soundfile.read(file, always_2d=True)[0].T
 
@@ -220,53 +219,29 @@ def output_paths(output: OutputLike) -> list[Path]:
     return sorted(paths, key=lambda path: _writer_of(path) is not Hdf5Writer)
 
 
-class Destination:
-    """Where the output goes: to files, which appear only when all are complete, or to memory."""
-
-    def __init__(self, paths: list[Path], preface: Preface, force: bool) -> None:
-        """Refuse a path that cannot be written. Every input must have been opened by now."""
-        for path in paths:
-            check_writable(path)
-        self._writers = [_writer_of(path)(path, preface) for path in paths]
-        self._preface, self._force = preface, force
-
-    def write(self, parts: Iterable[Streams], summary: Callable[[], Applied]) -> Applied:
-        """Write consecutive parts of the streams, and then the summary of them. Return both."""
-        if not self._writers:
-            streams = self._in_memory(parts)
-            return replace(summary(), _read=partial(_read_memory, streams))
-        with ExitStack() as locks:
-            for writer in self._writers:
-                locks.enter_context(exclusive(writer.path))
-            with ExitStack() as closing:
-                for writer in self._writers:
-                    target = closing.enter_context(replacing(writer.path, keep_old=not self._force))
-                    writer.open(target, closing)
-                for span, streams in _placed(parts):
-                    for writer in self._writers:
-                        writer.add(span, streams)
-                applied = summary()
-                finished = [writer.finish(applied) for writer in self._writers]
-            return stored_in(self._writers[0].path, finished[0])
-
-    def _in_memory(self, parts: Iterable[Streams]) -> Streams:
-        whole: dict[str, NDArray[Any]] = {}
-        for span, streams in _placed(parts):
-            for name, values in streams.items():
-                if name not in whole:
-                    whole[name] = np.empty(self._preface.shape, values.dtype)
-                whole[name][:, span] = values
-        return whole
+def writers_for(paths: list[Path], preface: Preface) -> list[Writer]:
+    """Refuse a path that cannot be written, or that is an input. All inputs must be open by now."""
+    for path in paths:
+        check_writable(path)
+    return [_writer_of(path)(path, preface) for path in paths]
 
 
-def _read_memory(streams: Streams, applied: Applied, name: str) -> NDArray[Any]:
-    return streams[name]
-
-
-def _placed(parts: Iterable[Streams]) -> Iterator[tuple[slice, Streams]]:
-    """Yield each part that has any snapshots, with its place in the whole."""
-    start = 0
-    for streams in parts:
-        if count := streams["output"].shape[1]:
-            yield slice(start, start + count), streams
-            start += count
+def write(
+    writers: list[Writer], parts: Iterable[Streams], summary: Callable[[], Applied], force: bool
+) -> Applied:
+    """Write consecutive parts and then their summary. No file appears until all are complete."""
+    with ExitStack() as locks:
+        for writer in writers:
+            locks.enter_context(exclusive(writer.path))
+        with ExitStack() as closing:
+            for writer in writers:
+                target = closing.enter_context(replacing(writer.path, keep_old=not force))
+                writer.open(target, closing)
+            span = slice(0, 0)
+            for streams in parts:
+                span = slice(span.stop, span.stop + streams["output"].shape[1])
+                for writer in writers:
+                    writer.add(span, streams)
+            applied = summary()
+            finished = [writer.finish(applied) for writer in writers]
+        return stored_in(writers[0].path, finished[0])
