@@ -274,10 +274,6 @@ def beamform(
     algorithm: AlgorithmLike = DEFAULT,
     noise_power: float | None = None,
     *,
-    array: Any = None,
-    azimuth_deg: float | None = None,
-    elevation_deg: float = 0.0,
-    look_deg: float | None = None,
     symbols: ArrayLike | None = None,
     **others: Any,
 ) -> Beamformed:
@@ -289,24 +285,14 @@ def beamform(
     is_mono = np.isrealobj(block) and block.ndim and block.size in block.shape[:1]
     if is_mono and others.get("sample_rate_hz"):
         raise InputError("snapshots are mono; give (N, m), with a column for each sensor")
-    has_look = (azimuth_deg, look_deg) != (None, None)
-    has_reference = others.get("reference_channel") is not None
+    has_angle = any(others.get(key) is not None for key in ("azimuth_deg", "look_deg"))
     if steering is None:
-        needs_size = has_look or has_reference
+        needs_size = has_angle or others.get("reference_channel") is not None
     else:  # a narrowband vector gives the size
-        needs_size = has_look and "sample_rate_hz" in others
+        needs_size = has_angle and "sample_rate_hz" in others
     if needs_size and block.ndim == 2:
-        array = _sized(array, block.shape)
-    beamformer = Beamformer(
-        steering,
-        algorithm,
-        noise_power=noise_power,
-        array=array,
-        azimuth_deg=azimuth_deg,
-        elevation_deg=elevation_deg,
-        look_deg=look_deg,
-        **others,
-    )
+        others["array"] = _sized(others.get("array"), block.shape)
+    beamformer = Beamformer(steering, algorithm, noise_power=noise_power, **others)
     first = beamformer.process(block, symbols)
     if first.frequency_hz is None:
         return first

@@ -13,7 +13,7 @@ from pydantic import Field
 
 from smcg_sim.algorithms import registry
 from smcg_sim.core import limits, paths
-from smcg_sim.core.documents import Document, validate
+from smcg_sim.core.documents import Document, Model, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.settings import Settings, name_of, option
 from smcg_sim.engine.algorithm import Algorithm
@@ -207,25 +207,28 @@ def read_request(
     options: Mapping[str, Any],
 ) -> Request:
     """Validate the options of `apply`."""
-    for_algorithms = dict(overrides)
-    for_rig = _take(for_algorithms, Rig)
-    for_beam = _take(for_algorithms, BeamOptions)
-    of_beam = given_of({key: options[key] for key in options if key in BeamOptions.model_fields})
-    of_rig = {key: options[key] for key in options if key not in BeamOptions.model_fields}
-    rig = read_rig(rig_file, for_rig, **of_rig)
-    adapts = algorithms or for_algorithms or for_beam or of_beam.keys() & ADAPTATION_KEYS
-    if of_beam.get("weights") and adapts:
+    options, overrides = dict(options), dict(overrides)
+    beam = take_options(BeamOptions, options, _take(overrides, BeamOptions))
+    rig = read_rig(rig_file, _take(overrides, Rig), **options)
+    if beam.weights and (algorithms or overrides or beam.model_fields_set & ADAPTATION_KEYS):
         raise InputError(
             "`weights` are used as they are, and no algorithm runs; leave out `algorithm` and "
             "the options for training, smoothing and the algorithms' settings"
         )
-    source = Document(of_beam, "apply", overridden={(key,): f"`{key}`" for key in of_beam})
-    beam = validate(BeamOptions, source, for_beam)
-    chosen = chosen_algorithms(algorithms, for_algorithms) if algorithms else []
-    return Request(rig, beam, chosen, for_algorithms)
+    chosen = chosen_algorithms(algorithms, overrides) if algorithms else []
+    return Request(rig, beam, chosen, for_algorithms=overrides)
 
 
-def _take(overrides: dict[str, Any], settings: type[Settings]) -> dict[str, Any]:
-    """Remove and return the overrides whose paths start at a key of these settings."""
-    taken = [path for path in overrides if paths.parse(path)[0] in settings.model_fields]
-    return {path: overrides.pop(path) for path in taken}
+def take_options(
+    settings: type[Model], options: dict[str, Any], overrides: Mapping[str, Any]
+) -> Model:
+    """Remove the options that belong to these settings, and validate them."""
+    given = given_of(_take(options, settings))
+    source = Document(given, "", overridden={(key,): f"`{key}`" for key in given})
+    return validate(settings, source, overrides)
+
+
+def _take(values: dict[str, Any], settings: type[Settings]) -> dict[str, Any]:
+    """Remove and return the values whose paths start at a key of these settings."""
+    taken = [path for path in values if paths.parse(path)[0] in settings.model_fields]
+    return {path: values.pop(path) for path in taken}

@@ -10,7 +10,6 @@ import numpy as np
 
 from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.arrays.manifold import Manifold
-from smcg_sim.core.documents import Document, validate
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
 from smcg_sim.figures.tables import Column, Table, number_column
@@ -25,8 +24,8 @@ from smcg_sim.recordings.directions import (
 )
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
-from smcg_sim.recordings.options import ScanOptions
-from smcg_sim.recordings.rig import given_of, read_rig
+from smcg_sim.recordings.options import ScanOptions, take_options
+from smcg_sim.recordings.rig import read_rig
 from smcg_sim.recordings.stft import Analysis
 from smcg_sim.recordings.survey import Survey, covariance_and_mean, survey
 from smcg_sim.recordings.wideband_directions import (
@@ -130,33 +129,19 @@ def _source_note(row: dict[str, Any]) -> str:
 
 
 def scan(
-    recording: RecordingLike,
-    *,
-    rig: str | os.PathLike[str] | None = None,
-    elevation_deg: float = 0.0,
-    sources: int | None = None,
-    subarray: int | None = None,
-    forward_backward: bool = False,
-    snapshots: str | None = None,
-    **options: Any,
+    recording: RecordingLike, *, rig: str | os.PathLike[str] | None = None, **options: Any
 ) -> Scan:
     """Find the sources' directions and powers, and measure each channel.
 
     recording: a file, a list of files with a channel each, or snapshots of shape (N, m).
     rig: a YAML file of options. Others are given by name, as in spacing=0.4 or remove_dc=True.
+    elevation_deg: at which to scan; by default 0.
     sources: how many to find. Left out, they are counted.
     subarray, forward_backward: the subarray length for spatial smoothing, and whether to use
         forward-backward averaging.
     snapshots: the stretch to use, as "START:STOP".
     """
-    given = {
-        "elevation_deg": elevation_deg,
-        "sources": sources,
-        "subarray": subarray,
-        "forward_backward": forward_backward,
-        "snapshots": snapshots,
-    }
-    chosen = validate(ScanOptions, Document(given_of(given), "scan"), {})
+    chosen = take_options(ScanOptions, options, {})
     with open_recording(recording, read_rig(rig, {}, **options)) as opened:
         part = opened.part(chosen.snapshots)
         if band := band_of(Feed.of(part)):
