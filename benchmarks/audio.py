@@ -27,7 +27,7 @@ from smcg_sim.recordings import example
 from smcg_sim.recordings.look import LookDirection
 from smcg_sim.recordings.options import ANY_ALGORITHM
 from smcg_sim.recordings.stages import Bank
-from smcg_sim.recordings.stft import Stft
+from smcg_sim.recordings.stft import Analysis, Stft
 
 # The SINR gain and SI-SDR of a mask-based prototype that holds the whole file in memory.
 PROTOTYPE = {
@@ -133,7 +133,7 @@ def speed(options: argparse.Namespace) -> None:
     x = np.tile(example.talkers().sum(axis=0), (seconds // example.SECONDS, 1))
     x += 1e-3 * np.random.default_rng(0).standard_normal(x.shape)
     stft, m, blocks = Stft(1024, is_real=True), x.shape[1], seconds // 4
-    spectra = [part[1:-1] for part in stft.spectra(np.array_split(30 * x, blocks))]
+    spectra = [part[1:-1] for part in map(Analysis(stft), np.array_split(30 * x, blocks))]
     X, a = np.concatenate(spectra, axis=1), np.ones(m, complex)
     first, last = (np.ascontiguousarray(X.transpose(axes)) for axes in [(1, 0, 2), (1, 2, 0)])
 

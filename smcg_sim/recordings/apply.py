@@ -73,16 +73,13 @@ def apply(
         front = set_up(Feed.of(reader), beam, _arranged(measured, reader))
         _announce(front)
 
-        saved = training = None
+        training = _open_training(whole, request.rig, front, closing) if beam.trains else None
+        saved = load_weights(Path(beam.weights), reader, front) if beam.weights else None
         algorithms = request.algorithms
-        if beam.weights:
-            saved = load_weights(Path(beam.weights), reader, front)
-        elif not algorithms:
-            inverts = front.look.is_inversion
-            algorithms = default_algorithms(inverts, front.is_real, request.for_algorithms)
-        if beam.trains:
-            training = _open_training(whole, request.rig, front, closing)
         if not saved:
+            algorithms = algorithms or default_algorithms(
+                front.look.is_inversion, front.is_real, request.for_algorithms
+            )
             front.check(algorithms, reader.used, (training or reader).snapshots)
         settings = _settings(reader, front, algorithms, saved)
         files = paths or [Path(closing.enter_context(TemporaryDirectory()), "output.h5")]

@@ -26,7 +26,8 @@ VOWELS = [(730, 1090, 2440), (270, 2290, 3010), (300, 870, 2240), (530, 1840, 24
 
 def voice(rng: np.random.Generator, seconds: float, pitch_hz: float, rate_hz: int) -> Real:
     """Return a speech-like sound of unit power: random vowels, fricatives and pauses."""
-    parts, count = list[Real](), round(seconds * rate_hz)
+    parts: list[Real] = []
+    count = round(seconds * rate_hz)
     while count > sum(map(len, parts)):
         length = round(rng.uniform(0.08, 0.3) * rate_hz)
         sound = rng.standard_normal(length)
@@ -67,7 +68,8 @@ def room_response(source: Real, microphones: Real) -> Real:
 
 def talkers() -> Real:
     """Return each talker's signal at the microphones, (talker, sample, microphone)."""
-    rng, received = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    received = []
     for azimuth_deg, pitch_hz in TALKERS.items():
         source = ARRAY_CENTRE + DISTANCE * towards(azimuth_deg, 0.0)
         response = room_response(source, ARRAY_CENTRE + ARRAY.coordinates())
@@ -95,7 +97,8 @@ def capture_files() -> dict[Path, bytes]:
     A QPSK signal at 120° is 10 dB above the noise, from snapshot 5000 on, so that the start can
     serve as training data. A jammer at 50° is 30 dB above the noise throughout.
     """
-    rng, count, m = np.random.default_rng(0), 20000, 8
+    rng = np.random.default_rng(0)
+    count, m = 20000, 8
     gaussian = rng.normal(0, np.sqrt(0.5), (count, m + 1, 2)) @ [1, 1j]
     jammer, noise = gaussian[:, 0], gaussian[:, 1:]
     symbols = 1j ** rng.integers(4, size=count) * (np.arange(count) >= 5000)

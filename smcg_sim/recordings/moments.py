@@ -35,9 +35,11 @@ def _of_block(block: Complex) -> Moments:
     rows = block if (is_data := is_nonzero(block)).all() else block[is_data]
     count, m = rows.shape
     # Sums are taken about a sample, so that a large offset does not swamp the rest.
-    origin, step = rows[:1].sum(axis=0), max(CACHED_SAMPLES // m, FEWEST_ROWS)
+    origin = rows[:1].sum(axis=0)
+    step = max(CACHED_SAMPLES // m, FEWEST_ROWS)
     width = len(origin.view(float))
-    total, S, origins = np.zeros(width), np.zeros((width, width)), np.tile(origin, (step, 1))
+    total, S = np.zeros(width), np.zeros((width, width))
+    origins = np.tile(origin, (step, 1))
     with np.errstate(all="ignore"):  # the caller refuses samples that are too large
         for part in np.split(rows, range(step, count, step)):
             # As a symmetric product of real and imaginary parts, Σ rrᴴ takes half the arithmetic.
@@ -56,7 +58,8 @@ def _pooled(first: Moments, second: Moments) -> Moments:
     """Return the moments of two blocks together."""
     if not (first.snapshots and second.snapshots):
         return first if first.snapshots else second
-    count, gap = first.snapshots + second.snapshots, second.mean - first.mean
+    count = first.snapshots + second.snapshots
+    gap = second.mean - first.mean
     share = second.snapshots / count
     with np.errstate(all="ignore"):
         between = share * np.outer(gap, gap.conj())

@@ -25,7 +25,8 @@ def overlapped(
         one_blas_thread.renew()
         return function(item)
 
-    pool, pending = ThreadPoolExecutor(threads), deque[Future[Answer]]()
+    pool = ThreadPoolExecutor(threads)
+    pending = deque[Future[Answer]]()
     try:
         for item in items:
             pending.append(pool.submit(copy_context().run, call, item))

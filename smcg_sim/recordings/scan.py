@@ -178,9 +178,9 @@ def _directions_of_array(manifold: Manifold, elevation: float, step_deg: float) 
     """Return the directions that an array can distinguish at one elevation."""
     positions = np.asarray(manifold.positions)
     view = FieldOfView(positions)
-    is_circular, along_x = view.line_deg is None, view.line_deg == 0
+    is_circular = view.line_deg is None
     azimuths = np.round(view.azimuths(step_deg), 6)
-    doa = np.round(180 - azimuths if along_x else (azimuths + 180) % 360, 6)
+    doa = np.round(180 - azimuths if view.line_deg == 0 else (azimuths + 180) % 360, 6)
     if elevation and np.ptp(positions[:, 2]):
         log.info("With the paper's sign, the elevation of these sources is %g°.", -elevation)
     responses = manifold(azimuths, elevation)

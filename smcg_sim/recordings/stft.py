@@ -3,7 +3,6 @@
 Any split into blocks gives the same bits.
 """
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -56,10 +55,6 @@ class Stft:
         phase = np.arange(self.length) % self.hop
         return self.window.conj() / np.bincount(phase, abs(self.window) ** 2)[phase]
 
-    def spectra(self, blocks: Iterable[Samples]) -> Iterator[Complex]:
-        """Yield the frames, (bin, frame, m), that each block of shape (N, m) completes."""
-        return map(Analysis(self), blocks)
-
 
 class Analysis:
     """Turns blocks of samples into frames. The first frame ends after one hop."""
@@ -70,7 +65,8 @@ class Analysis:
 
     def __call__(self, samples: Samples) -> Complex:
         """Return the frames, (bin, frame, m), that these samples, (N, m), complete."""
-        stft, m = self.stft, samples.shape[1]
+        stft = self.stft
+        m = samples.shape[1]
         held = np.zeros((m, stft.overlap)) if self._held is None else self._held
         rows = np.empty((m, held.shape[1] + len(samples)), stft.window.dtype)
         np.concatenate([held, samples.T], axis=1, out=rows)
@@ -91,7 +87,8 @@ class Synthesis:
 
     def __call__(self, spectra: Complex) -> Samples:
         """Return a hop of samples for each frame: (signal, bin, frame) -> (signal, sample)."""
-        stft, (signals, _, count) = self.stft, spectra.shape
+        stft = self.stft
+        signals, _, count = spectra.shape
         inverse = scipy.fft.irfft if stft.is_real else scipy.fft.ifft
         whole = np.zeros((signals, count, len(stft.frequencies)), complex)
         whole[..., self.bins] = spectra.mT

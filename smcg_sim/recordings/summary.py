@@ -88,7 +88,8 @@ class Summary:
 
     def finish(self, chain: Chain) -> Applied:
         """Return the sums, with the chain's final state."""
-        front, positions = self._front, self._front.look.positions
+        front = self._front
+        positions = front.look.positions
         power = self._energy / np.diff(self._window, prepend=0)
         # Each snapshot of a wideband recording gets its share of the streams' updates.
         updates = np.round(self._updates * (self._samples / max(self._chances, 1)))

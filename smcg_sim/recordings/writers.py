@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO, NamedTuple, cast
 
 import numpy as np
 import soundfile
@@ -87,12 +87,14 @@ class Hdf5Writer(Writer):
             "other_channel": np.arange(recording.channels),
             "xyz": np.arange(3),
         }
-        self._target: Any = DeferringFile(target)
-        self._file = closing.enter_context(hdf5.creating(self._target, documents, axes))
+        self._target = DeferringFile(target)
+        creating = hdf5.creating(cast(BinaryIO, self._target), documents, axes)
+        self._file = closing.enter_context(creating)
         hdf5.add_axis(self._file, "snapshot", shape=(recording.snapshots,), dtype=np.int64)
 
     def add(self, span: slice, streams: Streams) -> None:
-        file, parts = self._file, dict(streams)
+        file = self._file
+        parts = dict(streams)
         output = parts.pop("output")
         parts["output_real"] = output.real
         if not self.preface.recording.is_real:
@@ -160,7 +162,7 @@ class AudioWriter(Writer):
         )
 
     def open(self, target: BinaryIO, closing: ExitStack) -> None:
-        self._target: Any = DeferringFile(target)  # libsndfile would hide a write that failed
+        self._target = DeferringFile(target)  # libsndfile would hide a write that failed
         self._spool = closing.enter_context(tempfile.TemporaryFile(dir=Path(target.name).parent))  # noqa: SIM115
 
     def add(self, span: slice, streams: Streams) -> None:
@@ -213,7 +215,8 @@ def _writer_of(path: Path) -> type[Writer]:
 def output_paths(output: OutputLike) -> list[Path]:
     """Return the paths to write, with the one that keeps the most first."""
     paths = [as_path(each, "the output") for each in one_or_more(output)]
-    formats, files = set(map(_writer_of, paths)), set(map(os.path.realpath, paths))
+    formats = set(map(_writer_of, paths))
+    files = set(map(os.path.realpath, paths))
     if not len(formats) == len(files) == len(paths):
         raise InputError("give `output` at most twice: for one audio file, and for one .h5 file")
     return sorted(paths, key=lambda path: _writer_of(path) is not Hdf5Writer)

@@ -21,7 +21,7 @@ from smcg_sim.core.files import DeferringFile
 from smcg_sim.recordings import chain, example, writers
 from smcg_sim.recordings.audio import across_bins
 from smcg_sim.recordings.formats import reader
-from smcg_sim.recordings.stft import Stft
+from smcg_sim.recordings.stft import Analysis, Stft
 
 ARRAY = {"type": "circular", "radius": 0.045}
 LOOK = {"array": ARRAY, "azimuth_deg": 180, "sample_rate_hz": 16000}
@@ -133,7 +133,7 @@ def test_the_baselines_solve_their_equations():
 
     distances = np.linalg.norm(positions[:, np.newaxis] - positions, axis=-1)
     assert_allclose(out.weights[0, 0], mvdr(np.sinc(2 * distances)), atol=1e-9)
-    (spectra,) = Stft(1024, True).spectra([np.pad(x, [(0, 1023), (0, 0)])])
+    spectra = Analysis(Stft(1024, True))(np.pad(x, [(0, 1023), (0, 0)]))
     X, w = spectra[64], a / 6
     for _ in range(5):
         power = abs(X @ w.conj()) ** 2

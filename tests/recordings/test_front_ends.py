@@ -12,7 +12,7 @@ import smcg_sim
 from smcg_sim import Beamformer, InputError, beamform, plugin
 from smcg_sim.algorithms.registry import BUILT_IN
 from smcg_sim.core.settings import name_of
-from smcg_sim.recordings.stft import Stft
+from smcg_sim.recordings.stft import Analysis, Stft
 
 # A line of 4 at half the carrier's wavelength, with a band of 20%.
 RADIO = {"frequency_hz": 1e9, "sample_rate_hz": 2e8, "array": {"elements": 4, "spacing": 0.1499}}
@@ -90,7 +90,7 @@ def test_power_inversion_needs_no_array(front_end):
 def test_each_bin_gives_what_the_algorithm_gives_on_that_stream_alone():
     x, options = jammed(1500)[1], RADIO | {"subbands": 18, "azimuth_deg": 70}
     x[700:800] = x[1450:] = 0
-    (spectra,) = Stft(18, is_real=False).spectra([x])
+    spectra = Analysis(Stft(18, is_real=False))(x)
     steering = smcg_sim.apply(x, algorithm="das", **options).steering
     for name in ("rls", "sm-cg", "smi"):
         out = Beamformer(algorithm=name, **options).process(x)

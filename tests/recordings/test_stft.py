@@ -28,7 +28,7 @@ def test_the_inverse_restores_the_samples_however_they_are_split(stft):
 @pytest.mark.parametrize("stft", KINDS)
 def test_a_tone_is_in_its_bin_and_noise_keeps_its_power(stft):
     tone = np.exp(2j * np.pi * stft.frequencies[3] * np.arange(500))[:, np.newaxis]
-    (spectra,) = stft.spectra([tone.real if stft.is_real else tone])
+    spectra = Analysis(stft)(tone.real if stft.is_real else tone)
     assert abs(spectra[:, -1, 0]).argmax() == 3
-    (spectra,) = stft.spectra([noise(stft, 20000)])
+    spectra = Analysis(stft)(noise(stft, 20000))
     assert np.mean(abs(spectra) ** 2) == pytest.approx(1, abs=0.02)
