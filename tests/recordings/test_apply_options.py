@@ -1,6 +1,7 @@
 """`apply`'s look directions, its care of the channels, smoothing, training and saved weights."""
 
 import json
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -266,3 +267,31 @@ def test_a_tilde_is_the_home_folder_in_every_file_option(monkeypatch, tmp_path):
     assert scan(snapshots, rig="~/rig.yaml").channel == [0, 1, 2, 3]
     with pytest.raises(InputError, match="is an input"):
         smcg_sim.apply(snapshots, "~/x.npy", train="~/x.npy", azimuth_deg=100, force=True)
+
+
+@pytest.mark.parametrize(
+    "options", [{"train": "other.npy", "doa_deg": 80}, {"weights": "other.npy"}]
+)
+def test_an_output_that_is_an_input_is_refused_before_any_sample_is_read(monkeypatch, options):
+    np.save("other.npy", X if "train" in options else A)
+    monkeypatch.setattr("smcg_sim.recordings.survey.survey", lambda *_: pytest.fail("it was read"))
+    with pytest.raises(InputError, match="is an input"):
+        smcg_sim.apply(X, "other.npy", force=True, **options)
+
+
+def test_an_override_counts_in_the_choice_of_the_default_algorithm():
+    assert smcg_sim.apply(X, overrides={"reference_channel": 0}).algorithm == ["rls"]
+    looking = smcg_sim.apply(X, reference_channel=0, overrides={"doa_deg": 80})
+    assert looking.algorithm == ["robust-auto"]
+
+
+def test_a_message_names_a_keyword_in_python_and_an_option_in_the_command(apply):
+    with pytest.raises(InputError, match="`subarray` is larger"):
+        smcg_sim.apply(X, doa_deg=80, subarray=5)
+    assert "--subarray is larger" in apply("--doa-deg 80 --subarray 5", X, status=2).stderr
+
+
+@pytest.mark.parametrize("output", [None, "out.h5"])
+def test_what_is_returned_can_be_pickled(output):
+    out = smcg_sim.apply(X, output, doa_deg=80, algorithm="rls")
+    assert_array_equal(pickle.loads(pickle.dumps(out)).output, out.output)
