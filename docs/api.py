@@ -50,10 +50,7 @@ def entries(name: str, thing: Any) -> Iterator[str]:
     bases = [base for base in reversed(thing.__mro__) if is_ours(base)]
     if fields := [key for base in bases for key in inspect.get_annotations(base) if key[0] != "_"]:
         yield "Attributes: " + ", ".join(f"`{key}`" for key in dict.fromkeys(fields)) + "."
-    members = dict(vars(thing))
-    if thing.__module__.endswith(".public"):  # its base class is not public
-        members = {**vars(thing.__base__), **members}
-    for key, member in members.items():
+    for key, member in vars(thing).items():
         function = (
             member.fget if isinstance(member, property) else getattr(member, "__func__", member)
         )
