@@ -25,7 +25,7 @@ import soundfile
 import smcg_sim
 from smcg_sim.recordings import example
 from smcg_sim.recordings.look import LookDirection
-from smcg_sim.recordings.options import ANY_ALGORITHM
+from smcg_sim.recordings.request import ANY_ALGORITHM
 from smcg_sim.recordings.stages import Bank
 from smcg_sim.recordings.stft import Analysis, Stft
 

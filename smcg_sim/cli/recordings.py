@@ -24,9 +24,9 @@ def _apply_options() -> list[type["Settings"]]:
 
 def _scan_options() -> list[type["Settings"]]:
     from smcg_sim.recordings.options import ScanOptions
-    from smcg_sim.recordings.rig import Receiver, Shorthands
+    from smcg_sim.recordings.rig import RigOptions, Shorthands
 
-    return [ScanOptions, Shorthands, Receiver]
+    return [ScanOptions, Shorthands, RigOptions]
 
 
 @click.command(cls=Command, settings=_apply_options)

@@ -24,7 +24,8 @@ from smcg_sim.recordings.formats.measured import read_table, read_vector
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
 from smcg_sim.recordings.front_ends import FrontEnd, set_up
 from smcg_sim.recordings.look import checked_steering
-from smcg_sim.recordings.options import AlgorithmLike, BeamOptions, default_algorithms, read_request
+from smcg_sim.recordings.options import BeamOptions
+from smcg_sim.recordings.request import AlgorithmLike, default_algorithms, read_request
 from smcg_sim.recordings.rig import Rig, one_or_more
 from smcg_sim.recordings.saved import Saved, load_weights
 from smcg_sim.recordings.stft import Samples

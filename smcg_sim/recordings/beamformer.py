@@ -20,12 +20,8 @@ from smcg_sim.recordings.band import Feed
 from smcg_sim.recordings.chain import Chain
 from smcg_sim.recordings.front_ends import FrontEnd, set_up
 from smcg_sim.recordings.look import checked_steering, is_inversion
-from smcg_sim.recordings.options import (
-    AlgorithmLike,
-    BeamOptions,
-    chosen_algorithms,
-    default_algorithms,
-)
+from smcg_sim.recordings.options import BeamOptions
+from smcg_sim.recordings.request import AlgorithmLike, chosen_algorithms, default_algorithms
 from smcg_sim.recordings.rig import FRONT_ENDS, Rig, read_rig
 from smcg_sim.recordings.saved import Saved
 from smcg_sim.recordings.stages import StageOutput, quiescent

@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from scipy.special import betainc
 
 from smcg_sim.core.numeric import Complex, Indices, Mask, Real
+from smcg_sim.recordings import limits
 from smcg_sim.recordings.spectra import FLOOR, falling_eigenpairs, peaks, share_in
 
-MAX_SOURCES = 100  # the most independent sources that `scan` finds
 MAX_ECHOES = 4  # the most coherent sources that it finds in addition
 
 MARGIN = 1.3  # the factor by which an eigenvalue must exceed what noise would give
@@ -54,7 +54,7 @@ class Eigenvectors(NamedTuple):
         freedom = max(len(self.values), self.snapshots) - np.arange(len(later))
         spread = (1 + 2 * np.sqrt((later + 1) / freedom) + 4 / np.sqrt(later * freedom)) ** 2
         is_large = values[:-1] > MARGIN * spread * noise
-        is_large[min(self.snapshots // 2, MAX_SOURCES) :] = False
+        is_large[min(self.snapshots // 2, limits.SOURCES) :] = False
 
         margin = MARGIN * np.minimum(1 + np.sqrt(ARTEFACTS * values[0] / values[:-1]), 2.3)
         span = values[1:] / values[-1]

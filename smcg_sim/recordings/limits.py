@@ -16,3 +16,4 @@ FRAME = 2**16  # samples in a frame of the short-time Fourier transform
 TAPS = 255
 WINDOWS = 256  # power is also kept as at most this many means, so a plot need not read the output
 TABLE_VALUES = 10**7  # angles × channels, in a steering table
+SOURCES = 100  # independent ones that `scan` finds

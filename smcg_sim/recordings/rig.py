@@ -279,11 +279,11 @@ class TapsOption(Settings):
     )
 
 
-class Receiver(FormatOptions, CalibrationOptions, ChannelOptions, BandOptions, ArrayOptions):
+class RigOptions(FormatOptions, CalibrationOptions, ChannelOptions, BandOptions, ArrayOptions):
     """The options of a rig that `scan` has too. The help shows the last group first."""
 
 
-class Rig(Receiver, TapsOption, SteeringOption):
+class Rig(RigOptions, TapsOption, SteeringOption):
     """A receiver and its array. Each key is an option, described in docs/recording-files.md."""
 
     @classmethod

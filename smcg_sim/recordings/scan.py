@@ -24,7 +24,8 @@ from smcg_sim.recordings.directions import (
 )
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.formats.reader import Recording, RecordingLike, open_recording
-from smcg_sim.recordings.options import ScanOptions, take_options
+from smcg_sim.recordings.options import ScanOptions
+from smcg_sim.recordings.request import take_options
 from smcg_sim.recordings.rig import read_rig
 from smcg_sim.recordings.stft import Analysis
 from smcg_sim.recordings.survey import Survey, covariance_and_mean, survey

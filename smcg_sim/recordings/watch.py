@@ -13,7 +13,7 @@ from smcg_sim.engine.stacked import conditioned, mean_eigenvalue, squared
 from smcg_sim.recordings.front_ends import FrontEnd
 from smcg_sim.recordings.look import LookDirection
 from smcg_sim.recordings.moments import is_nonzero
-from smcg_sim.recordings.options import DEFAULT_ALGORITHM, DEFAULT_FOR_REAL
+from smcg_sim.recordings.request import DEFAULT_ALGORITHM, DEFAULT_FOR_REAL
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.survey import DEAD, alive
 
