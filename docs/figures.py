@@ -10,7 +10,7 @@ from PIL import Image
 
 import smcg_sim
 from smcg_sim.figures.drawing import PANEL_INCHES, SETTINGS
-from smcg_sim.figures.line_styles import COLOURS
+from smcg_sim.figures.styles import COLOURS
 
 ROOT = Path(__file__).parents[1]
 FOLDER = ROOT / "results" / "figures"

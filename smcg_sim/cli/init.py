@@ -1,3 +1,5 @@
+"""The command that writes an example to start from."""
+
 from pathlib import Path
 
 import click

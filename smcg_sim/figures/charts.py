@@ -13,8 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Locator
 
 from smcg_sim.core.numeric import Real
-from smcg_sim.figures.line_styles import GUIDE, LineStyle
 from smcg_sim.figures.markup import SYMBOLS
+from smcg_sim.figures.styles import GUIDE, LineStyle
 
 LegendEntry = tuple[Artist, str]
 SCALES: dict[str, dict[str, object]] = {

@@ -12,8 +12,8 @@ from smcg_sim.core.errors import log
 from smcg_sim.core.numeric import Real
 from smcg_sim.figures.charts import Axis, Chart, LegendEntry, Series, csv_name, csv_numbers
 from smcg_sim.figures.drawing import panel_inches
-from smcg_sim.figures.line_styles import LineStyle
 from smcg_sim.figures.markup import mathtext
+from smcg_sim.figures.styles import LineStyle
 
 LETTERS_PER_SQUARE_INCH = 14  # of the panel's width squared; more would crowd the points
 LEADER = {"arrowstyle": "-", "color": "0.45", "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3}

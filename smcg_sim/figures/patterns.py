@@ -9,14 +9,8 @@ from numpy.typing import ArrayLike
 from smcg_sim.arrays.field_of_view import FieldOfView
 from smcg_sim.core.numeric import Real
 from smcg_sim.figures.charts import Axis, Chart, Series
-from smcg_sim.figures.line_styles import (
-    FEW_MARKERS,
-    LineStyle,
-    line_styles_of,
-    restyled,
-    style_of,
-)
 from smcg_sim.figures.options import Selection, indices_of
+from smcg_sim.figures.styles import FEW_MARKERS, LineStyle, line_styles_of, restyled, style_of
 
 DEPTH_DB = 80  # the most that a beampattern's axis spans
 

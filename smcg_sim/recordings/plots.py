@@ -16,9 +16,9 @@ from smcg_sim.core.numeric import Complex, Real, decibels
 from smcg_sim.figures.charts import Axis, Chart, Guide, Series
 from smcg_sim.figures.drawing import Output, paths_of, render
 from smcg_sim.figures.heatmaps import Levels, heatmap
-from smcg_sim.figures.line_styles import COLOURS, DASHED, OPTIMUM, SOLID, line_style
 from smcg_sim.figures.options import Layout, PlotOptions
 from smcg_sim.figures.patterns import Angles, Curves, curves_of, pattern_chart
+from smcg_sim.figures.styles import COLOURS, DASHED, OPTIMUM, SOLID, line_style
 from smcg_sim.recordings.spectra import capon_spectrum
 
 if TYPE_CHECKING:

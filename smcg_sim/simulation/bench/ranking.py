@@ -15,9 +15,9 @@ from smcg_sim.core.numeric import Real
 from smcg_sim.figures.charts import Axis, Chart, LegendEntry, Series
 from smcg_sim.figures.cost import CostChart, CostPoint, cost_chart
 from smcg_sim.figures.drawing import MM_PER_INCH, Output, paths_of, render
-from smcg_sim.figures.line_styles import COLOURS, line_styles_of
 from smcg_sim.figures.markup import mathtext
 from smcg_sim.figures.options import Layout
+from smcg_sim.figures.styles import COLOURS, line_styles_of
 from smcg_sim.figures.tables import Row
 
 COSTS = {

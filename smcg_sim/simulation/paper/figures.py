@@ -4,8 +4,8 @@ from pathlib import Path
 
 from smcg_sim.figures.charts import Axis, Chart, Series
 from smcg_sim.figures.drawing import render
-from smcg_sim.figures.line_styles import line_styles_of
 from smcg_sim.figures.options import PlotOptions
+from smcg_sim.figures.styles import line_styles_of
 from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.paper.estimates import Experiment
 from smcg_sim.simulation.reports.curves import RATES_TITLE, Panel, legend_text, plot, sweep_chart

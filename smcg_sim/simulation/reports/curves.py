@@ -20,9 +20,9 @@ from smcg_sim.core.reads import watched
 from smcg_sim.figures.charts import Axis, Chart, Guide, Series
 from smcg_sim.figures.cost import CostPoint, cost_chart
 from smcg_sim.figures.drawing import MM_PER_INCH, WIDE_PANEL_INCHES, Output, paths_of, render
-from smcg_sim.figures.line_styles import FEW_MARKERS, GUIDE, OPTIMUM
 from smcg_sim.figures.options import PlotOptions
 from smcg_sim.figures.patterns import FROM_BROADSIDE
+from smcg_sim.figures.styles import FEW_MARKERS, GUIDE, OPTIMUM
 from smcg_sim.figures.tables import Row
 from smcg_sim.simulation.reports import selection
 from smcg_sim.simulation.reports.selection import ShownAlgorithm

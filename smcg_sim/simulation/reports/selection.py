@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from smcg_sim.core.errors import InputError, log, suggest
 from smcg_sim.core.paths import Location, spell
-from smcg_sim.figures.line_styles import LineStyle, line_styles_of, restyled, style_of
 from smcg_sim.figures.options import indices_of
+from smcg_sim.figures.styles import LineStyle, line_styles_of, restyled, style_of
 from smcg_sim.figures.tables import Column
 from smcg_sim.simulation.results.result import Result, as_keyword, scenario_at
 

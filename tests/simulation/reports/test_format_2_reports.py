@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import smcg_sim
 from smcg_sim.algorithms.registry import ALGORITHMS
 from smcg_sim.core.plugins import load_plugin
-from smcg_sim.figures.line_styles import BY_TYPE
+from smcg_sim.figures.styles import BY_TYPE
 from smcg_sim.plugin import Field, Metric, register
 from smcg_sim.simulation.study.study import Study
 

@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 
 import smcg_sim
 from smcg_sim.algorithms.registry import ALGORITHMS
-from smcg_sim.figures.line_styles import BY_TYPE, line_styles_of
+from smcg_sim.figures.styles import BY_TYPE, line_styles_of
 from smcg_sim.simulation.reports.curves import plot
 
 NINE = ["sg", "sm-sg", "ap", "sm-ap", "rls", "sm-rls", "cg", "ds-cg", "sm-cg"]
