@@ -10,7 +10,7 @@ from harness import heading, report, scenario
 
 # The child sets its own cap, so that this stands just where the estimate is checked.
 MEASURE = """
-import json, resource, sys
+import json, os, resource, sys
 from pathlib import Path
 import smcg_sim
 from smcg_sim.plugin import Batch
@@ -33,6 +33,7 @@ def capped(points, workers, in_processes, remote, resumed, plan_for=memory.plan_
     needed = memory.estimate(points, resumed).peak(workers, chosen.processes)
     before, cap = size("VmRSS"), int(size("VmData") + needed)
     resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+    os.environ["SMCG_MEMORY_GB"] = "1000"  # from here on the cap decides, and no later estimate
     return chosen
 
 memory.plan_for, executors.WORTHWHILE = capped, 0

@@ -225,8 +225,8 @@ def grid_memory(
     along = positions @ [1, np.pi, np.e]
     lags = len(np.unique(np.subtract.outer(along, along).round(9)))
     is_regular = lags <= 4 * m and setup.elements == m
-    # Each of up to m peaks has up to 12 cells that are integrated by themselves, in four arrays.
-    solving = 12 * m * m + directions * (8 if is_regular else 2 * m) + 48 * m * cubics
+    # Each of up to m peaks has about four cells that are integrated by themselves.
+    solving = 12 * m * m + directions * (8 if is_regular else 2 * m) + 16 * m * cubics
     return Footprint(
         solving=solving,
         grids={(step_deg, cubics): directions * (2 * m + min(lags, 4 * m) + cubics) + 2 * m * m},

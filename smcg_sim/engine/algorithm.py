@@ -146,7 +146,7 @@ class Footprint(NamedTuple):
     history: int = 0  # the snapshots that are kept, for each run
     solving: int = 0  # for each run that is being solved
     grids: Mapping[object, int] = {}  # for each manifold; methods share those with the same key
-    building: int = 0  # while a grid is made
+    building: int = 0  # for a moment, whatever the number of runs, as while a grid is made
 
     def beside(self, other: "Footprint") -> "Footprint":
         """Return the footprint of both methods, which take turns to solve."""

@@ -32,7 +32,9 @@ from smcg_sim.engine.vectors import abs2
 
 SECTOR_DEG = 5.0
 MOST_ELEMENTS = 64  # for self-calibration, whose cost grows as (mq)³
+CALIBRATED_AT_ONCE = 2**21  # complex values, over the runs
 # These constants are fitted.
+MATRICES = 40  # that a run holds at most, outside self-calibration
 LEAKY = 0.05  # the expected interference, over the noise, from which the later stages run
 LOOSE, CLOSE = 0.025, 0.003  # the largest errors of a useful and of a reliable calibration
 NEGLIGIBLE = 0.003  # of the signal's power: a weaker source takes no part in separation
@@ -56,6 +58,11 @@ def is_leaky(R: Eigenbasis, leak: Real) -> Mask:
     return leak > LEAKY + total(R.is_source) / R.snapshot_count
 
 
+def calibration_size(m: int, sources: int) -> int:
+    """Return a bound on the complex values that one run's self-calibration holds. It is fitted."""
+    return m * m * sources * (sources + 80)
+
+
 def calibratable(R: Eigenbasis, data: Data, leak: Real) -> Iterator[Indices]:
     """Yield the runs that self-calibration may help, in groups with the same number of sources."""
     m, ranks = data.elements, R.is_source.sum(axis=-1)
@@ -65,7 +72,9 @@ def calibratable(R: Eigenbasis, data: Data, leak: Real) -> Iterator[Indices]:
         if view_of(data.manifold).axis:  # other arrays need it to find elevations
             is_wanted &= R.snapshot_count > m + ranks  # or the noise subspace is mostly chance
         for rank in np.unique(ranks[is_wanted]):
-            yield np.flatnonzero(is_wanted & (ranks == rank))
+            runs = np.flatnonzero(is_wanted & (ranks == rank))
+            most = max(CALIBRATED_AT_ONCE // calibration_size(m, rank), 1)
+            yield from np.split(runs, range(most, len(runs), most))
 
 
 def is_trusted(R: Eigenbasis, fitted: Prior, found: Signal, level: Real) -> Mask:
@@ -134,7 +143,11 @@ class RobustAuto(Batch):
         if setup.look_deg is None:
             return super().working_memory(setup)
         grid = grid_memory(setup, view_of(setup.manifold).step_deg, self.sector_deg)
-        return grid.beside(lattice_memory(setup))
+        m = setup.elements
+        own = Footprint(solving=MATRICES * m * m)
+        if m <= MOST_ELEMENTS:
+            own = own._replace(building=max(CALIBRATED_AT_ONCE, calibration_size(m, m // 2)))
+        return own.beside(grid).beside(lattice_memory(setup))
 
     def init(self, setup: Setup) -> FieldValues:
         bound = {"exceeded": 0, "bounded": self.bound is not None}

@@ -4,6 +4,7 @@ import errno
 import os
 import subprocess
 import sys
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -13,7 +14,8 @@ import smcg_sim
 from smcg_sim import InputError, RunError, run
 from smcg_sim.core.memory import free_memory
 from smcg_sim.plugin import Batch
-from smcg_sim.simulation.study import executors
+from smcg_sim.simulation.study import executors, memory
+from smcg_sim.simulation.study.study import Study
 
 VERSION_2 = {
     "proc/self/cgroup": "0::/jobs/7\n",
@@ -190,3 +192,17 @@ def test_load_and_replay_refuse_wrong_types():
     for wrong in {"run": [1]}, {"run": 1.5}, {"algorithm": 0}, {"at": "s=1"}, {"at": {"s": "1"}}:
         with pytest.raises(InputError, match=f"^{next(iter(wrong))} must be"):
             smcg_sim.replay(result, **wrong)
+
+
+@pytest.mark.parametrize("side, interferers", [(6, 9), (8, 24)])
+def test_self_calibration_of_many_runs_stays_within_the_estimate(side, interferers):
+    array = {"type": "rectangular", "rows": side, "columns": side}
+    given = scene(["robust-auto"], interferers, array=array, runs=16, report_at=[200])
+    run(given | {"runs": 1})  # the compiler's memory is not at issue
+    tracemalloc.start()
+    try:
+        run(given, workers=1)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < memory.estimate(Study.of(given).points).working - memory.SOLVERS
