@@ -114,7 +114,7 @@ def test_generated_hooks():
             seen.add("refused")
         else:
             assert_allclose(beamformer.process(snapshots).weights, expected, 1e-9, err_msg=source)
-            (filter_,) = beamformer._chain.stage._driver.filters
+            (filter_,) = beamformer.chain.stage._driver.filters
             seen.add(type(filter_))
             if not isinstance(filter_, NumpyFilter) and "s.H[" not in source:
                 lanes = LanesFilter(filter_.algorithm, [plugin.Setup(a, None, None)])

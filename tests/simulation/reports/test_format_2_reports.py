@@ -133,7 +133,7 @@ def test_a_scenarios_styles_change_the_look_and_not_the_study(cli, caplog):
 
 def test_restyling_a_finished_study_computes_no_run(monkeypatch):
     smcg_sim.run(scene(["rls"]), "out.h5")
-    monkeypatch.delattr("smcg_sim.simulation.study.runner.Runner._compute")
+    monkeypatch.delattr("smcg_sim.simulation.study.runner.Runner.run_each")
     smcg_sim.run(scene(["rls"], styles={"rls": {"color": "navy"}}), "out.h5")
     for figure in (smcg_sim.plot("out.h5"), smcg_sim.replay("out.h5").plot()):
         assert figure.axes[0].lines[0].get_color() == "navy"
