@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 import smcg_sim
 from smcg_sim.simulation.study import executors
 
-pytestmark = pytest.mark.portable
+pytestmark = [pytest.mark.portable, pytest.mark.quick]
 
 # One algorithm for each compiled back end: runs in the lanes, elements in the lanes, and batch.
 STUDY = scene(

@@ -27,6 +27,7 @@ from smcg_sim.simulation.results.migrate import migrate
 from smcg_sim.simulation.results.result import datasets_with
 from smcg_sim.simulation.study.study import Study
 
+pytestmark = pytest.mark.quick
 FORMATS = {number: ROOT / "tests" / f"format_{number}" for number in (1, 2)}
 REWRITTEN = {"robust-auto", "sm-cg-auto"}  # these have changed since, and may give other numbers
 each_format = pytest.mark.parametrize("version", FORMATS)

@@ -27,6 +27,7 @@ from smcg_sim.algorithms.registry import BUILT_IN
 from smcg_sim.core.numeric import decibels
 from smcg_sim.core.settings import name_of
 
+pytestmark = pytest.mark.quick
 RECORDED = Path(__file__).with_name("reference_figures.json")
 SCENARIOS = YAML(typ="safe", pure=True).load(RECORDED.with_name("reference_scenarios.yaml"))
 

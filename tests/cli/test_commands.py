@@ -19,6 +19,7 @@ import smcg_sim
 from smcg_sim.simulation.reports import views
 from smcg_sim.simulation.reports.curves import plot
 
+pytestmark = pytest.mark.quick
 LABELS = ["SM-CG λ=0.9", "$5_a%", "=A1", "_x"]
 Y_LABELS = {"sinr": views.SINR.label, "updates": views.UPDATES.label, "bound": views.BOUND.label}
 SWEEP = {"snr_db": {"set": "desired.snr_db", "values": [0, 10]}}

@@ -7,6 +7,8 @@ import smcg_sim
 from smcg_sim.cli.command import with_options
 from smcg_sim.cli.main import main
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("name", "message", "shown"),

@@ -11,6 +11,7 @@ from helpers import CONFIGS, command, received, saved, scene
 
 import smcg_sim
 
+pytestmark = pytest.mark.quick
 TRAP = 'open("it_ran", "w").close()\n'
 
 

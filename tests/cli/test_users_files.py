@@ -9,6 +9,7 @@ from helpers import capped, command, received, saved, scene
 
 import smcg_sim
 
+pytestmark = pytest.mark.quick
 MINE = b"my own work"
 
 

@@ -237,6 +237,7 @@ def test_any_value_in_any_place_gives_a_scenario_or_a_message(clean):
                 assert "Value error" not in str(error) and "Input should" not in str(error), path
 
 
+@pytest.mark.quick
 def test_the_published_schema_is_current_and_fits_the_bundled_scenarios(cli):
     def outline(text):  # pydantic's versions lay the same schema out differently
         facts = ("title", "description", "default", "minimum", "maximum")

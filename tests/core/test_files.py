@@ -2,9 +2,12 @@
 
 from pathlib import Path
 
+import pytest
 from helpers import posix
 
 from smcg_sim.core.files import write_output
+
+pytestmark = pytest.mark.quick
 
 
 def test_an_output_is_replaced_until_the_user_edits_it():

@@ -10,6 +10,8 @@ from smcg_sim.plugin import Algorithm, conj, dot, outer
 from smcg_sim.simulation.paper import complexity
 from smcg_sim.simulation.study.operations import count_operations
 
+pytestmark = pytest.mark.quick
+
 
 class Toy(Algorithm):
     type: str = "toy"

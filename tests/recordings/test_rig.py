@@ -13,6 +13,7 @@ from smcg_sim import InputError
 from smcg_sim.recordings.formats import reader
 from smcg_sim.recordings.rig import read_rig
 
+pytestmark = pytest.mark.quick
 RIG = """\
 dtype: ci16
 channels: 5

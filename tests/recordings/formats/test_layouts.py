@@ -15,6 +15,7 @@ from smcg_sim.recordings.formats import reader
 from smcg_sim.recordings.formats.measured import read_table
 from smcg_sim.recordings.rig import Rig
 
+pytestmark = pytest.mark.quick
 RAW = {"dtype": "ci16", "channels": 4}
 FIRST = {"layout": "channels-first"}
 SYNC = struct.pack("<I", 0x2BF7B95A)

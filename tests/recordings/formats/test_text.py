@@ -11,6 +11,7 @@ from writers import PAIRS, X, read
 from smcg_sim import InputError
 from smcg_sim.recordings.formats import text
 
+pytestmark = pytest.mark.quick
 HEADER = "time,I0,Q0,I1,Q1,I2,Q2,I3,Q3\n"
 ROWS = "".join(f"{k},{','.join(map(str, row))}\n" for k, row in enumerate(PAIRS / 16))
 BARE = "".join(line.partition(",")[2] for line in ROWS.splitlines(True))

@@ -22,6 +22,7 @@ def small(algorithms, **more):
     return scene(algorithms, count=3, array={"elements": 8}) | more
 
 
+@pytest.mark.quick
 def test_sg_comes_from_a_step_far_too_small_to_a_fine_sweeps_best(cli):
     steps = {"set": "algorithms[0].step", "values": np.geomspace(1e-6, 1e-2, 81).tolist()}
     sweep = smcg_sim.run(small(["sg"], runs=50, snapshots=500, sweep={"step": steps})).summary()

@@ -8,6 +8,8 @@ import pytest
 import smcg_sim
 from smcg_sim.simulation.paper.estimates import Estimate
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("low", "high", "verdict"),

@@ -18,6 +18,7 @@ import smcg_sim
 from smcg_sim import InputError
 from smcg_sim.core import hdf5
 
+pytestmark = pytest.mark.quick
 LABEL = "SM-CG λ=0.9"
 SWEEP = {"snr_db": {"set": "desired.snr_db", "values": [0, 10, 20]}}
 

@@ -14,6 +14,8 @@ from smcg_sim.simulation.results.statistics import (
     student_t,
 )
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("samples", [2, 3, 10, 500, 10**6])
 def test_student_t(samples):

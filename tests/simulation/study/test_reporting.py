@@ -12,6 +12,7 @@ from smcg_sim import InputError, run
 from smcg_sim.plugin import Metric
 from smcg_sim.simulation.study.metrics import METRICS
 
+pytestmark = pytest.mark.quick
 CHANGING = [
     {"doa_deg": 40, "inr_db": 20, "deg_per_snapshot": 0.01},
     {"doa_deg": 130, "inr_db": 20, "start": 100},

@@ -12,6 +12,8 @@ import smcg_sim
 from smcg_sim import InputError, Scenario, run
 from smcg_sim.core.numeric import decibels, linear
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize("workers", [2, 5])
 def test_the_number_of_workers_changes_nothing(workers):
