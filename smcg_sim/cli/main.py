@@ -104,7 +104,7 @@ def _end_interrupted(by_ctrl_c: bool) -> None:
 def main() -> None:
     """Compare adaptive beamformers by simulation, or run them on a recording."""
     # Importing Numba makes many objects and no garbage, and searching them slows a small run.
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     atexit.register(gc.freeze)
     log.handlers, log.propagate = [Notices(click.get_current_context())], False
     log.setLevel(logging.INFO)
