@@ -213,3 +213,27 @@ def test_an_output_of_apply_with_a_rig_or_no_geometry_opens_and_its_weights_serv
         assert_array_equal(old.output, file["output_real"][()] + 1j * file["output_imag"][()])
     snapshots = received(4, 100)[0]
     assert_array_equal(smcg_sim.apply(snapshots, weights=path, **options).weights, old.weights)
+
+
+@pytest.mark.parametrize("name", ["applied_subbands", "applied_taps", "applied_audio"])
+def test_a_wideband_output_opens_whole(cli, name):
+    old = applied.load(path := FORMATS[2] / f"{name}.h5")
+    assert cli("show", path).stdout == path.with_suffix(".txt").read_text("utf-8")
+    cli("plot", path, "-o", "a.csv")
+    with h5py.File(path) as file:
+        assert_array_equal(old.frequency_hz, file["frequency"])
+        for key in file.keys() - {"format_version", "settings", "provenance"}:
+            field, _, part = key.rpartition("_")
+            if part in ("real", "imag"):
+                assert_array_equal(getattr(getattr(old, field), part), file[key])
+            elif not file[key].is_scale:
+                assert_array_equal(getattr(old, key), file[key])
+
+
+def test_a_wideband_result_and_its_training_set_are_made_again_the_same():
+    old = smcg_sim.load(FORMATS[2] / "wideband.h5")
+    assert_allclose(smcg_sim.run(old).sinr_db, old.sinr_db, rtol=1e-9)
+    smcg_sim.export(old, "new.h5")
+    with h5py.File(FORMATS[2] / "training_set.h5") as then, h5py.File("new.h5") as now:
+        for key in then.keys() - {"training_set", "provenance"}:
+            assert_allclose(now[key], then[key], rtol=1e-9, atol=1e-9, err_msg=key)
