@@ -31,7 +31,8 @@ class Cma(Batch):
 
     def weights(self, data: Data) -> Complex:
         X = data.snapshots[:, -round(data.effective_count) :]  # none that are forgotten
-        R, w = conditioned(X.mT @ X.conj()), WorstCase().weights(data)
+        R = conditioned(X.mT @ X.conj())
+        w = WorstCase().weights(data)
         for _ in range(self.iterations):
             b = unit(times(X.mT, np.sign(times(X, w.conj())).conj()))
             w = solve_definite(R, b)

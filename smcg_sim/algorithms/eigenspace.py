@@ -32,7 +32,8 @@ def description_lengths(values: Real, count: float) -> Real:
     Wax and Kailath, "Detection of signals by information theoretic criteria", 1985.
     """
     # With fewer snapshots than elements, the two swap roles: XXᴴ and XᴴX share their eigenvalues.
-    m, K = min(values.shape[-1], round(count)), max(values.shape[-1], count)
+    m = min(values.shape[-1], round(count))
+    K = max(values.shape[-1], count)
     values, noise = values[..., -m:], np.arange(1, m + 1)
     misfit = noise * np.log(values.cumsum(axis=-1) / noise) - np.log(values).cumsum(axis=-1)
     rank = m - noise

@@ -272,10 +272,12 @@ class MusicNulls(Batch):
         return lattice_memory(setup)
 
     def weights(self, data: Data) -> Complex:
-        a, cosines = unit(data.steering), cosines_of(data.manifold)
+        a = unit(data.steering)
+        cosines = cosines_of(data.manifold)
         w, b = a.copy(), a.copy()
         for sources, x in data.once(located, self.rank):
             runs, looks = sources.runs, data.look_deg[sources.runs]
-            A, offset = cosines.responses(x), cosines.offset(x, looks)
+            A = cosines.responses(x)
+            offset = cosines.offset(x, looks)
             w[runs], b[runs] = steer_nulls(sources, A, offset, self.sector_deg, a[runs])
         return with_gain(w, b, data, self.gain)

@@ -41,7 +41,8 @@ class Reconstruction(Integrating):
         G = whitening @ F
         values, U = eigen(adjoint(G) @ G)
         V = F @ U
-        z, limit = times(adjoint(V), a), inner(a, times(C, a)).real
+        z = times(adjoint(V), a)
+        limit = inner(a, times(C, a)).real
 
         def slack(S1: Real, S2: Real, S3: Real) -> tuple[Real, Real]:
             return np.log(limit * S1**2 / S2), 2 * (S3 / S2 - S2 / S1)

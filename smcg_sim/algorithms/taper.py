@@ -48,7 +48,9 @@ class Taper(Batch):
     )
 
     def weights(self, data: Data) -> Complex:
-        R, a, p = data.covariance, unit(data.steering), positions_of(data.manifold)
+        R = data.covariance
+        a = unit(data.steering)
+        p = positions_of(data.manifold)
         distances = np.linalg.norm(p[:, np.newaxis] - p, axis=-1)
         T = np.sinc(2 * np.sin(np.radians(self.width_deg / 2)) * distances)
         if len(T) == data.elements:

@@ -76,7 +76,8 @@ def propagate(wave: Wave) -> Complex:
     """Return the responses of isotropic elements. A plane wave's has unit norm."""
     positions = wave.positions * np.expand_dims(wave.frequency, (-2, -1))
     angles = wave[:2]
-    plane, is_near = steering(positions, *angles), np.isfinite(wave.range)
+    plane = steering(positions, *angles)
+    is_near = np.isfinite(wave.range)
     if not is_near.any():
         return plane
     distance = np.where(is_near, wave.range * wave.frequency, 1e12)

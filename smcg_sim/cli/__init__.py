@@ -1,1 +1,1 @@
-"""The `smcg-sim` command. Each file imports what it needs late, so that `--help` is instant."""
+"""The `smcg-sim` command. Each file imports what it needs late, so that `--help` is quick."""

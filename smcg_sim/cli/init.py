@@ -26,7 +26,8 @@ def init(name: str | None) -> None:
         for stem, title in RECORDINGS.items():
             click.echo(f"{stem:<18}{title}")
         return
-    stem, files = Path(name).stem.lower().replace("-", "_"), bundled.files()
+    stem = Path(name).stem.lower().replace("-", "_")
+    files = bundled.files()
     if stem in RECORDINGS:
         from smcg_sim.recordings import example
 

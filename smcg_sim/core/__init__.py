@@ -1,1 +1,1 @@
-"""What every layer uses: errors, settings, YAML, safe files and the vector language."""
+"""What every layer uses: errors, settings, YAML, safe files and the loading of plug-ins."""

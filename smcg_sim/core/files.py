@@ -283,7 +283,8 @@ class DeferringFile(io.RawIOBase):
         self._file.seek(start)
         view[:] = self._file.read(len(view)).ljust(len(view), b"\0")
         for offset, data in self._held:
-            low, high = max(offset, start), min(offset + len(data), start + len(view))
+            low = max(offset, start)
+            high = min(offset + len(data), start + len(view))
             if low < high:
                 view[low - start : high - start] = data[low - offset : high - offset]
         self._position += len(view)

@@ -59,9 +59,8 @@ def file_digest(file: str) -> str | None:
     """Return the SHA-256 of a file, or None if it cannot be read."""
     with suppress(OSError):
         status = os.stat(file)
-        if (
-            time.time() - max(status.st_mtime, status.st_ctime) < CLOCK_TICK
-        ):  # another edit could leave the same times
+        age = time.time() - max(status.st_mtime, status.st_ctime)
+        if age < CLOCK_TICK:  # another edit could leave the same times
             return _sha256(file)
         return _settled_sha256(file, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
     return None
@@ -94,7 +93,8 @@ def package_of(value: Definition) -> str:
 
 def is_library(value: Definition) -> bool:
     """Return whether it is from NumPy, the standard library or another of LIBRARIES."""
-    package, file = package_of(value), namespace_of(value).get("__file__")
+    package = package_of(value)
+    file = namespace_of(value).get("__file__")
     # A user's file may have the name of a standard module, as code.py does.
     is_standard = package in sys.stdlib_module_names and not (file and is_the_users(file))
     return is_standard or package in LIBRARIES

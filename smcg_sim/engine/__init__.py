@@ -1,1 +1,1 @@
-"""Runs algorithms on snapshots: the back ends, signals in SIMD lanes, and scoring."""
+"""Runs algorithms on snapshots: the vector language, the loop and the back ends."""

@@ -74,7 +74,8 @@ def _transpose_vector(_: Context, source: types.Type, target: types.Type) -> Imp
     @emitter
     def emit(bridge: Bridge, in_lanes: Argument, by_run: Argument) -> None:
         builder, given = bridge.builder, bridge.array(*in_lanes)
-        start, zero = Address(builder, given.data, RUNS), constant(builder, 0)
+        start = Address(builder, given.data, RUNS)
+        zero = constant(builder, 0)
         pairs = Value(builder, given.nitems) // (4 * RUNS)
         rows = [Address(builder, bridge.pointer(*by_run, zero + run, zero)) for run in range(RUNS)]
 

@@ -67,7 +67,8 @@ class LanesFilter(SimdFilter):
                 arrays = [x[g : g + 1] for x in (*states, snapshots, symbols, *traces)]
                 survived[g * RUNS : (g + 1) * RUNS] = self._apart(block, groups.start + g, arrays)
         history = LaneVectors(m, count, weights, block.buffers, "packed weights")
-        by_run, reached = traces_in(block), np.array(survived[:count], np.int64)
+        by_run = traces_in(block)
+        reached = np.array(survived[:count], np.int64)
         by_run[2].fill(True)
         return Trace(*by_run, history, reached, reached)
 

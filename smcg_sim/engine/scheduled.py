@@ -59,7 +59,9 @@ def schedule_of(method: Algorithm, setup: Setup) -> Schedule | None:
 def _add(states: Packed, snapshots: Packed, m: int, first: int, stop: int, means: Complex) -> None:
     """Add these snapshots to the sums, and write `means`, (group, lane, 1 + m²), for a `Solver`."""
     for g in range(len(states)):
-        s, r, out = as_state(states[g], SUMS), window(snapshots[g], m), means[g]
+        s = as_state(states[g], SUMS)
+        r = window(snapshots[g], m)
+        out = means[g]
         for i in range(first, stop):
             observe(s, Snapshot(r[i], 0j, 0.0, 0, 0j))
         out[0], share = complex(s.total, s.fourth / s.total), 1 / s.total
@@ -89,7 +91,8 @@ class SharedSums:
         runs, length = block.shape
         m = block.snapshots.size
         seen = self.seen[block.runs.start]
-        due, every_run = self.schedule.due(seen, length), np.arange(runs)
+        due = self.schedule.due(seen, length)
+        every_run = np.arange(runs)
         states = self.states[block.runs.start // RUNS : -(-block.runs.stop // RUNS)]
         for filter_ in self.filters:
             filter_.begin(block, due)
@@ -97,7 +100,8 @@ class SharedSums:
             means = np.empty((len(states), RUNS, 1 + m * m), complex)  # a method may keep its data
             if stop > first:
                 _add(states, lanes_of(block.snapshots), m, first, stop, means)
-            rows, shared = means.reshape(-1, 1 + m * m)[:runs].view(float), Shared()
+            rows = means.reshape(-1, 1 + m * m)[:runs].view(float)
+            shared = Shared()
             for filter_ in self.filters if n < len(due) else ():
                 self.check()
                 count = int(seen + stop)

@@ -146,7 +146,8 @@ def eigenpairs(data: Data) -> tuple[Real, Complex]:
 def with_gain(w: Complex, estimate: Complex, data: Data, gain: float) -> Stack:
     """Return w, (run, m), with this gain on an estimate of a that is given a's norm and phase."""
     a, b = data.steering, estimate
-    overlap, stretch = inner(a, b), np.sqrt(energy(a) / (energy(b) + TINY))
+    overlap = inner(a, b)
+    stretch = np.sqrt(energy(a) / (energy(b) + TINY))
     response = inner(b, w) * np.sign(overlap) * stretch
     blind = (response == 0) | (abs(overlap) * stretch < FLOOR * energy(a))
     if blind.any():  # the data are orthogonal to a: delay and sum is the best

@@ -120,7 +120,8 @@ def divide(_: Context, x: types.Type, y: types.Type) -> Implementation | None:
         return tree(x, y), build_tree
     if shape_of(x) not in NUMBER or shape_of(y) not in NUMBER:
         return None
-    real, runs = shape_of(x) == shape_of(y) == "real", runs_of(x, y)
+    real = shape_of(x) == shape_of(y) == "real"
+    runs = runs_of(x, y)
 
     @emitter
     def emit(bridge: Bridge, above: Argument, below: Argument) -> ir.Value:

@@ -51,7 +51,8 @@ class Panels(NamedTuple):
     def columns(self, panel: Value, x: Vector) -> Iterator[tuple[Address, ComplexValue]]:
         """Emit a loop along a panel, giving each column's block and that column's element of x."""
         with repeat(self.count()) as k:
-            tile, elements = self.column(panel, k * WIDTH), x.data.block(k)
+            tile = self.column(panel, k * WIDTH)
+            elements = x.data.block(k)
             for lane in range(WIDTH):
                 yield tile.block(lane), (elements + lane).load_complex()
 

@@ -123,7 +123,8 @@ def apply(
     count = M[..., 0, 0].size
     lanes, width = (RUNS, PAIR) if m <= MOST_IN_LANES else (1, WIDTH)
     room = aligned_zeros(SPARE + m + (m if with_matrix else rows), packed_length(m, width), lanes)
-    scale, vector = np.empty(count), np.full((count, m), np.nan, complex)
+    scale = np.empty(count)
+    vector = np.full((count, m), np.nan, complex)
     matrix = np.empty((count, m * with_matrix, m), complex)
     given = _flat(M, m, m), _flat(np.broadcast_to(x, (*stack, m)), m), float(number)
     vectors = room if lanes > 1 else room.reshape(room.shape[:2])

@@ -31,7 +31,8 @@ def tabulated(*steps: Callable[..., Any], parts: int = 1) -> Any:
         @emitter
         def emit(bridge: Bridge, *arguments: Argument) -> None:
             builder, runs = bridge.builder, 1 if out.ndim == 1 else RUNS
-            array, start = bridge.array(*arguments[0]), bridge.integer(*arguments[1])
+            array = bridge.array(*arguments[0])
+            start = bridge.integer(*arguments[1])
             key = Address(builder, bridge.array(*arguments[2]).data, runs).load_words()
             target = Address(builder, array.data, runs)
             factor = bridge.unwrap(*arguments[3])

@@ -64,7 +64,8 @@ class Triangle(NamedTuple):
 
     def set_factor(self, _: Statement, factor: Value) -> None:
         builder, weight = factor.builder, self.data.load_complex().im
-        factor, one = factor.spread(self.data.runs), constant(builder, 1.0)
+        factor = factor.spread(self.data.runs)
+        one = constant(builder, 1.0)
         outside = factor.outside(1 / FOLD, FOLD)
         self.data.store(outside.choose(one, factor))
         with builder.if_then(outside.anywhere(), likely=False):

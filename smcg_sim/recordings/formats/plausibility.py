@@ -28,7 +28,8 @@ def checked(name: str, samples: LazyArray, rig: Rig) -> LazyArray:
                 name,
                 ", ".join(map(str, times)),
             )
-            samples, values = _without(samples, times), np.delete(values, times, axis=1)
+            samples = _without(samples, times)
+            values = np.delete(values, times, axis=1)
         _check_q(name, values, rig)
     if not rig.signed_bits:
         parts = np.hstack(parts_of(values)) if is_complex(samples) else values

@@ -138,7 +138,8 @@ class StudyCache:
             [_name((study.identity, study.scenario.runs, measure.__name__)) for study in trial]
             for trial in trials
         ]
-        new, scenes = dict[Job, str](), [list[Job]() for _ in trials[0]]
+        new = dict[Job, str]()
+        scenes = [list[Job]() for _ in trials[0]]
         for trial, keys in zip(trials, names, strict=True):
             for jobs, study, name in zip(scenes, trial, keys, strict=True):
                 if not (self._is_known(name) and study.files.accept(self.known[name][1])):

@@ -72,7 +72,8 @@ def _fit(point: Scenario) -> Control:
         with np.errstate(divide="ignore"):
             return float(np.log(wanted / rest).mean())
 
-    constant, inverse = eigh(Rs, R)[1][:, -1], np.linalg.inv(R)
+    constant = eigh(Rs, R)[1][:, -1]
+    inverse = np.linalg.inv(R)
     forms: list[dict[str, np.ndarray]] = [{"constant": constant}, {"inverse": inverse}, {}]
     return max((Control().model_copy(update=form) for form in forms), key=mean_sinr)
 

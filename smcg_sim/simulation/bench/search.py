@@ -76,7 +76,8 @@ class Search:
         self.studies, self.k, self.parameters = studies, k, parameters
         self.algorithm = studies[0].scenario.algorithms[k]
         self._most_at_once = 1  # candidates that are known to fit in memory together
-        self.tried, self.figures = list[ParameterValues](), list[float]()
+        self.tried = list[ParameterValues]()
+        self.figures = list[float]()
         # The present settings are tried first. These are the first of `tried` that can be the
         # centre of a box, and the winner.
         self._first_inside = int(not all(_in_range(self.algorithm, p) for p in parameters))
@@ -89,7 +90,8 @@ class Search:
 
     def candidates(self, number: int) -> list[Candidate]:
         """Return the new candidates of a round. Their figures must be added before the next."""
-        count, centre = len(self.parameters), np.full(len(self.parameters), 0.5)
+        count = len(self.parameters)
+        centre = np.full(len(self.parameters), 0.5)
         if self.figures[self._first_inside :]:
             best = changed(self.algorithm, self.tried[self._leader(self._first_inside)])
             centre = np.array([p.share(value_of(best, p) or 0) for p in self.parameters])

@@ -47,7 +47,8 @@ Claims = list[tuple[str, Claim]]  # each with where the paper makes it
 
 def all_claims(results: Mapping[int, Result], counts: complexity.Counts) -> Claims:
     """Return the claims, measured on each figure's result. Their order is always the same."""
-    sweep, fig6 = points_of_fig8(results[8]), Experiment(results[6])
+    sweep = points_of_fig8(results[8])
+    fig6 = Experiment(results[6])
     groups = {
         "Fig. 3": on_cost(counts, fig6),
         "Fig. 4": on_fig4(Experiment(results[4])),

@@ -108,7 +108,8 @@ def reproduce(folder: Path, runs: Runs, workers: int | None, force: bool) -> Tab
     with work.begun("tuning and checks", choices.STEPS, progress=True):
         ours = choices.Choices(studies, folder / "checks", work)
         tuned = results | ours.with_tuned_rivals()
-        others, duels = {"untuned rivals": results} | ours.others(), ours.duels()
+        others = {"untuned rivals": results} | ours.others()
+        duels = ours.duels()
     counts = complexity.measured()
     verdicts = tables.claims_table(
         claims.all_claims(tuned, counts),

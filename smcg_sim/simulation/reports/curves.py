@@ -139,7 +139,8 @@ def _loaded(results: Sequence[Any]) -> list[Result]:
 def _figure(
     results: list[Result], options: PlotOptions, paths: list[Path], ax: Axes | None
 ) -> Figure:
-    free, name = selection.free_axes(results, options.at), options.view.lower()
+    free = selection.free_axes(results, options.at)
+    name = options.view.lower()
     along = free[0] if free and name not in SUMMARY_VIEWS else None
     panels = _panels(results, options, free, along)
     view = view_of("sinr" if name in SUMMARY_VIEWS else name, results, SUMMARY_VIEWS)

@@ -20,7 +20,8 @@ def plot_replay(
     replay: Replay, output: Output = (), ax: Axes | None = None, **given: Any
 ) -> Figure:
     """Draw a run's beampatterns after one snapshot, with the sources marked."""
-    options, paths = PatternOptions.of(**given), paths_of(output)
+    options = PatternOptions.of(**given)
+    paths = paths_of(output)
     index = index_of(replay, options.snapshot)
     sources = replay.doa_deg[index][~np.isnan(replay.doa_deg[index])]
     angles = Angles.of(replay.positions, options.broadside, sources)

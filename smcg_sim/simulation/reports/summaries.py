@@ -94,7 +94,8 @@ def result_table(
     at: Mapping[str, float] | None = None,
 ) -> Table:
     """Return the summary: a row for each sweep point that `at` selects, and each algorithm."""
-    rows, entries = result.summary(), entries or shown_algorithms([result])
+    rows = result.summary()
+    entries = entries or shown_algorithms([result])
     reported = result.scenario["report_at"]
     columns = [
         *(number_column(name, name, "g") for name in result.sweep),

@@ -53,7 +53,7 @@ def sweep_label(name: str, path: str) -> str:
 
 def metric_view(key: str) -> View:
     in_db = key.endswith("_db")
-    label = key.removesuffix("_db").replace("_", " ") + " (dB)" * in_db
+    label = key.removesuffix("_db").replace("_", " ") + (" (dB)" if in_db else "")
     return METRICS.get(key) or View(key, label, ".2f" if in_db else ".4g")
 
 

@@ -145,7 +145,8 @@ def save(replay: Replay, path: Path) -> None:
     image = io.BytesIO()
     with hdf5.creating(image, {"replay": about}, axes) as file:
         for name, (names, meaning) in DATASETS.items():
-            values, dimensions = getattr(replay, name), front_end.dimensions(names)
+            values = getattr(replay, name)
+            dimensions = front_end.dimensions(names)
             if np.iscomplexobj(values):
                 hdf5.add_complex(file, name, dimensions, meaning, values)
             else:

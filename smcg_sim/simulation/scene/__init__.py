@@ -1,1 +1,1 @@
-"""The signal model: arrays, their responses, sources, noise and SINR."""
+"""The signal model: sources, the array's errors, noise, snapshots and SINR."""

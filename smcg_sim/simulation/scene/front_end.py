@@ -158,7 +158,8 @@ def presumed_in(front_end: Receiver, look: Real) -> list[Presumed]:
     `look` is the presumed azimuth and elevation, (stream or 1, 2).
     """
     columns = (column.tolist() for column in np.broadcast_arrays(front_end.band, *look.T))
-    streams, azimuths = list(zip(*columns, strict=True)), defaultdict(list)
+    streams = list(zip(*columns, strict=True))
+    azimuths = defaultdict(list)
     for band, doa, up in dict.fromkeys(streams):
         azimuths[band, up].append(doa)
     found = {}

@@ -119,10 +119,12 @@ def steer(
 @Kernel
 def optima(sources: Packed, m: int, noise_power: float, room: Packed, out: Packed) -> None:
     """Fill `out`, (group, lane, snapshot), with the optimum SINR. room: a row for each source."""
-    c, G = window(room, len(room) - 1)[0], window(room[1:], len(room) - 1)
+    c = window(room, len(room) - 1)[0]
+    G = window(room[1:], len(room) - 1)
     for g in range(len(sources)):
         for i in range(sources.shape[1]):
-            a, B = window(sources[g, i], m)[0], window(sources[g, i, 1:], m)
+            a = window(sources[g, i], m)[0]
+            B = window(sources[g, i, 1:], m)
             out[g][i] = optimum_of_one_path(a, B, noise_power, G, c)
 
 
@@ -150,7 +152,8 @@ def respond(
     theta, phi = turn(doa_deg / 360), turn(elevation_deg / 360)
     u = phi.real * theta.real, phi.real * theta.imag, phi.imag
     if is_uniform:  # a line from the origin, so each element turns the last one's phase alike
-        step, phasor = turn(-_path(array, 1, u)), complex(scale, 0.0)
+        step = turn(-_path(array, 1, u))
+        phasor = complex(scale, 0.0)
         for n in range(len(a)):
             a[n], phasor = array[3][n] * phasor, phasor * step
     else:

@@ -89,7 +89,8 @@ class Noise(Settings):
         bits = streams.word(streams.substream(keys, Purpose.BURSTS)[:, np.newaxis], indices)
         share = ((bits >> 12) + 0.5) * 2.0**-52
         place = (np.log(share / (1 - share)) - LOGITS[0]) / (LOGITS[1] - LOGITS[0])
-        table, k = _burst_quantiles(self.degrees_of_freedom), place.astype(np.intp)
+        table = _burst_quantiles(self.degrees_of_freedom)
+        k = place.astype(np.intp)
         return table[k] + (place - k) * (table[k + 1] - table[k])
 
 

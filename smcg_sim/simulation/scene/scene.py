@@ -56,7 +56,8 @@ class Scene:
     def __init__(self, settings: SceneSettings, runs: range) -> None:
         self.settings = settings
         self.keys = streams.run_keys(settings.seed, runs).repeat(settings.subbands)
-        self.positions, self.rays = settings.array.coordinates(), settings.rays()
+        self.positions = settings.array.coordinates()
+        self.rays = settings.rays()
         self.true_positions, self.gains = element_errors(
             settings.array, settings.mismatch, self.keys
         )

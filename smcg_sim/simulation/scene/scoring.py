@@ -102,7 +102,8 @@ def _sinr_by_run(
 ) -> None:
     moving = sources.shape[1] > 1
     for run in range(len(updated)):
-        w, A = window(weights[run], m), sources[min(run, len(sources) - 1)]
+        w = window(weights[run], m)
+        A = sources[min(run, len(sources) - 1)]
         scores = values[run // RUNS, run % RUNS]
         value = 0.0
         seen = 0

@@ -17,7 +17,8 @@ TINY = 1e-300  # so that weights of zero have an SINR of zero
 
 def sinr(w: Vector, A: Window, paths: int, noise_power: float) -> float:
     """Return the output SINR, wᴴRₛw / (Σ Pₖ|wᴴaₖ|² + σ²‖w‖²)."""
-    wanted, unwanted = abs2(dot(w, A[0])), noise_power * norm2(w) + TINY
+    wanted = abs2(dot(w, A[0]))
+    unwanted = noise_power * norm2(w) + TINY
     for k in range(1, paths):
         wanted += abs2(dot(w, A[k]))
     for k in range(paths, len(A)):
@@ -31,7 +32,8 @@ def optimum_of_one_path(a: Vector, B: Window, noise_power: float, G: Window, c: 
         for k in range(j):
             G[j, k] = dot(B[j], B[k])
         power = norm2(B[j])
-        G[j, j], c[j] = power + max(1e-14 * power, noise_power), dot(B[j], a)
+        G[j, j] = power + max(1e-14 * power, noise_power)
+        c[j] = dot(B[j], a)
     solve_in_place(G, c, 0.0)
     return norm2(a - c @ B) / noise_power + norm2(c)
 

@@ -69,7 +69,8 @@ def coupling_matrices(coupling: Coupling, positions: Positions, keys: Keys) -> C
 
 def signal_distortions(plain: Manifold, mismatch: Mismatch, keys: Keys) -> list[Part]:
     """Return the parts that act on the desired signal alone."""
-    m, parts = np.asarray(plain.positions).shape[-2], list[Part]()
+    m = np.asarray(plain.positions).shape[-2]
+    parts = list[Part]()
     if (scattering := mismatch.scattering) and scattering.coherent:
         phases = drawn(scattering.phase_deg, keys, scattering.paths, Purpose.PATH_PHASE)
         gains = 10 ** (scattering.power_db / 20) * phasors(phases)

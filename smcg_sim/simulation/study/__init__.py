@@ -1,1 +1,1 @@
-"""From a scenario to a result: plug-ins, the runner, its executors, and resuming."""
+"""From a scenario to a result: sweeps, the runner, its executors, and resuming."""

@@ -108,7 +108,8 @@ def _check_samples(function: Callable[..., object], draw: Callable[[], Complex])
     _check_repeatable(function, samples := draw(), draw())
     powers = np.mean(abs(samples.reshape(len(samples), -1)) ** 2, axis=1)
     # With few runs the mean is uncertain, so allow four standard errors.
-    power, margin = powers.mean(), 4 * powers.std() / np.sqrt(len(powers))
+    power = powers.mean()
+    margin = 4 * powers.std() / np.sqrt(len(powers))
     if not 1 / POWER_TOLERANCE - margin < power < POWER_TOLERANCE + margin:
         raise at_function(
             function,

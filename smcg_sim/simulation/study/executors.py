@@ -23,9 +23,7 @@ from smcg_sim.simulation.study.scenario import Scenario
 from smcg_sim.simulation.study.sums import RunSums
 from smcg_sim.simulation.study.tasks import simulate
 
-WORTHWHILE = (
-    500  # calls into Python, from which processes make up for the second they take to start
-)
+WORTHWHILE = 500  # calls into Python, from which processes make up for the time to start them
 KEPT_FOR = 60.0  # seconds without work, after which the processes end
 # Without this, a new Python imports a file such as signal.py from the current folder.
 SAFE_PATH = {"PYTHONSAFEPATH": "1"}
@@ -63,7 +61,8 @@ class Threads(Pool):
     """Runs tasks on threads. Even one worker is a thread, so the main thread sees an interrupt."""
 
     def __init__(self, workers: int) -> None:
-        self.closed, self._threads = threading.Event(), ThreadPoolExecutor(workers)
+        self.closed = threading.Event()
+        self._threads = ThreadPoolExecutor(workers)
 
     def submit(self, point: Scenario, runs: range, sums: Real | None) -> Future[RunSums]:
         return self._threads.submit(self.work, point, runs, sums)
@@ -106,7 +105,8 @@ class Processes(Threads):
     def __init__(self, workers: int, sample: Scenario) -> None:
         """The processes check their plug-ins on the point `sample`."""
         super().__init__(workers)
-        self._packer, self._lock = TaskPacker(sample), threading.Lock()
+        self._packer = TaskPacker(sample)
+        self._lock = threading.Lock()
         self._failure: str | None = None
         try:
             self._executor = Processes.latest = _started(workers)

@@ -156,7 +156,8 @@ def _write(study: Study, path: Path, force: bool) -> None:
         with hdf5.creating(deferring, documents, axes) as file:
             for runs, batch in _batches(point):
                 for name, (names, meaning) in DATASETS.items():
-                    values, dimensions = getattr(batch, name), front_end.dimensions(names)
+                    values = getattr(batch, name)
+                    dimensions = front_end.dimensions(names)
                     parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
                     for key, part in (parts if np.iscomplexobj(values) else {name: values}).items():
                         if key not in file:

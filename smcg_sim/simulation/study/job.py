@@ -125,7 +125,8 @@ class Job:
         """Return the remaining tasks, of about `share` runs at most."""
         parts = []
         for place, (point, so_far) in enumerate(zip(self.points, self.accumulators, strict=True)):
-            size, add = task_runs(point, share), partial(self.add, place)
+            size = task_runs(point, share)
+            add = partial(self.add, place)
             parts.append(tasks_from(point, so_far.done, size, so_far.unfinished, add))
         return chain.from_iterable(parts)
 

@@ -71,7 +71,8 @@ class TaskPacker:
 
         latest, sample = self._latest, self._sample or point
         if not latest or latest[0] is not point:
-            check, check_id = check_run(sample), f"{self._id} {id(sample)}"
+            check = check_run(sample)
+            check_id = f"{self._id} {id(sample)}"
             try:
                 points = cloudpickle.dumps((point, sample))
             except Exception as error:

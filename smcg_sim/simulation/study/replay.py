@@ -48,7 +48,8 @@ def replay(
     """
     result = result if isinstance(result, Result) else load(result)
     _require_plugins(result)
-    study, index = Study.of(result), single_point(result, at or {})
+    study = Study.of(result)
+    index = single_point(result, at or {})
     point = study.points[int(np.ravel_multi_index(index, study.scenario.shape)) if index else 0]
     number = _run_number(
         result.run_sinr_db[index][result.index(algorithm) if algorithm else 0], run

@@ -103,7 +103,8 @@ def _add_runs(
             sinr = sinr_of_runs(trace, chunk, at)
             updated, bound = trace.updated, trace.bound
             if scenario.report_at:
-                updated, bound = updated.take(at, axis=1), bound.take(at, axis=1)
+                updated = updated.take(at, axis=1)
+                bound = bound.take(at, axis=1)
             updated, bound = (means_of_runs(term, trace, bands, at) for term in (updated, bound))
             add_terms(averaged(sinr), updated, bound, run, sums, rows * k, column)
             if column + len(at) > steady:
