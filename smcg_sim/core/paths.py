@@ -14,8 +14,11 @@ Location = tuple[str | int, ...]
 STEP = re.compile(r"""(?:^|\.)(\w+|\*)|\[\s*(?:"(.*?)"|'(.*?)'|(-?\d{1,9})|([^\]]+?))\s*\]""")
 
 
-def as_list(setting: str | list[str]) -> list[str]:
-    return [setting] if isinstance(setting, str) else setting
+def as_list(value: object) -> list[Any]:
+    """Return a setting that takes no item, one or several as a list."""
+    if isinstance(value, list | tuple):
+        return list(value)
+    return [] if value is None else [value]
 
 
 def parse(path: str) -> Location:

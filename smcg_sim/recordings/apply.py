@@ -7,13 +7,13 @@ from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 import numpy as np
-from pydantic import SkipValidation
 from tqdm import tqdm
 
 from smcg_sim.core.blas import one_blas_thread
-from smcg_sim.core.calls import FileName, Flag, Overrides, public
+from smcg_sim.core.calls import FileName, Flag, Overrides, Unchecked, public
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.numeric import Complex
+from smcg_sim.core.paths import as_list
 from smcg_sim.core.plugins import plugins_among
 from smcg_sim.engine.algorithm import Algorithm
 from smcg_sim.engine.compiler.kernel import compile_notice
@@ -26,7 +26,7 @@ from smcg_sim.recordings.front_ends import FrontEnd, set_up
 from smcg_sim.recordings.look import checked_steering
 from smcg_sim.recordings.options import BeamOptions
 from smcg_sim.recordings.request import AlgorithmLike, default_algorithms, read_request
-from smcg_sim.recordings.rig import Rig, one_or_more
+from smcg_sim.recordings.rig import Rig
 from smcg_sim.recordings.saved import Saved, load_weights
 from smcg_sim.recordings.stft import Samples
 from smcg_sim.recordings.summary import Summary
@@ -43,10 +43,10 @@ from smcg_sim.recordings.writers import (
 
 @public
 def apply(
-    recording: SkipValidation[RecordingLike],
-    output: SkipValidation[OutputLike] = None,
+    recording: Unchecked[RecordingLike],
+    output: Unchecked[OutputLike] = None,
     *,
-    algorithm: SkipValidation[AlgorithmLike | Sequence[AlgorithmLike]] = (),
+    algorithm: Unchecked[AlgorithmLike | Sequence[AlgorithmLike]] = (),
     rig: FileName | None = None,
     overrides: Overrides = None,
     force: Flag = False,
@@ -62,7 +62,7 @@ def apply(
     rig: a YAML file of options. Others are given by name, as in azimuth_deg=120 or spacing=0.4.
     overrides: values by path, as in {"forgetting": 0.99}.
     """
-    named_algorithms = one_or_more(options.pop("algorithms", algorithm))
+    named_algorithms = as_list(options.pop("algorithms", algorithm))
     request = read_request(rig, named_algorithms, overrides or {}, options)
     beam = request.beam
     paths = output_paths(output)

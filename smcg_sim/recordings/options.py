@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from smcg_sim.core import limits
+from smcg_sim.core.paths import as_list
 from smcg_sim.core.settings import Settings, option
 from smcg_sim.recordings.limits import SOURCES
 from smcg_sim.recordings.rig import (
@@ -15,7 +16,6 @@ from smcg_sim.recordings.rig import (
     Elevation,
     ForEachChannel,
     file_name,
-    one_or_more,
 )
 
 Subarray = Annotated[int, Field(ge=2, le=limits.ELEMENTS)]
@@ -112,7 +112,7 @@ class BeamOptions(Stretch, AdaptationOptions, LookOptions):
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key == "train":  # a name such as 1 stays text
-            return list(map(file_name, one_or_more(value)))
+            return list(map(file_name, as_list(value)))
         return file_name(value) if key == "weights" else super()._read(key, value)
 
     @property

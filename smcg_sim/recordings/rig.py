@@ -17,6 +17,7 @@ from smcg_sim.core import yaml_text
 from smcg_sim.core.documents import Document, parse_value, validate
 from smcg_sim.core.errors import InputError
 from smcg_sim.core.files import as_path
+from smcg_sim.core.paths import as_list
 from smcg_sim.core.settings import Settings, as_numbers, option, problem
 from smcg_sim.recordings import limits
 
@@ -73,13 +74,6 @@ def _channel_list(value: object) -> list[Any]:
         else:
             found.append(as_numbers(item))
     return found
-
-
-def one_or_more(value: object) -> list[Any]:
-    """Return an option that takes one item or several as a list."""
-    if isinstance(value, list | tuple):
-        return list(value)
-    return [] if value is None else [value]
 
 
 def file_name(value: object) -> object:
@@ -289,9 +283,9 @@ class Rig(RigOptions, TapsOption, SteeringOption):
     @classmethod
     def _read(cls, key: str, value: Any) -> Any:
         if key == "variable":  # a name such as 01 stays text
-            return one_or_more(value)
+            return as_list(value)
         if key == "calibration":
-            return list(map(file_name, one_or_more(value)))
+            return list(map(file_name, as_list(value)))
         if key in STEERING:
             return file_name(value)
         if key == "conjugate" and str(value).lower() in ("all", "true", "false"):

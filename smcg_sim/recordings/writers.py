@@ -18,11 +18,11 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.errors import InputError, log
 from smcg_sim.core.files import DeferringFile, as_path, check_writable, exclusive, replacing
 from smcg_sim.core.numeric import Real
+from smcg_sim.core.paths import as_list
 from smcg_sim.core.plugins import PluginRecord
 from smcg_sim.recordings.applied import Applied, AppliedSettings, datasets_of, stored_in
 from smcg_sim.recordings.formats.audio import FULL_SCALE
 from smcg_sim.recordings.formats.reader import Recording
-from smcg_sim.recordings.rig import one_or_more
 
 OutputLike = str | os.PathLike[str] | Sequence[str | os.PathLike[str]] | None
 Streams = Mapping[str, NDArray[Any]]  # those that `streams_of` names, each (algorithm, snapshot)
@@ -214,7 +214,7 @@ def _writer_of(path: Path) -> type[Writer]:
 
 def output_paths(output: OutputLike) -> list[Path]:
     """Return the paths to write, with the one that keeps the most first."""
-    paths = [as_path(each, "the output") for each in one_or_more(output)]
+    paths = [as_path(each, "the output") for each in as_list(output)]
     formats = set(map(_writer_of, paths))
     files = set(map(os.path.realpath, paths))
     if not len(formats) == len(files) == len(paths):

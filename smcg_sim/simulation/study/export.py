@@ -12,7 +12,7 @@ from smcg_sim.core import hdf5
 from smcg_sim.core.calls import FileName, Flag, Overrides, public
 from smcg_sim.core.errors import InputError, RunError
 from smcg_sim.core.files import DeferringFile, as_path, check_writable, exclusive, replacing
-from smcg_sim.core.memory import require
+from smcg_sim.core.memory import COMPLEX, require
 from smcg_sim.core.numeric import Complex, Real, decibels
 from smcg_sim.engine.compiler.kernel import compile_notice
 from smcg_sim.simulation.scene.scene import Scene
@@ -77,7 +77,7 @@ def export(
         )
     held = point.runs if output is None else _batch_runs(point)
     advice = "Give an output file" if output is None else "Export fewer snapshots"
-    require(3 * 16 * held * _values_per_run(point), "this training set", advice)
+    require(3 * COMPLEX * held * _values_per_run(point), "this training set", advice)
     with compile_notice():
         study.try_plugins()
         if output is not None:
@@ -100,7 +100,7 @@ def _values_per_run(point: Scenario) -> int:
 def _require_disk_space(point: Scenario, path: Path) -> None:
     """Refuse a file that cannot fit, before it fills the disk. Small arrays are not counted."""
     m, free = point.entries, shutil.disk_usage(path.resolve().parent).free
-    needed = 16 * point.runs * point.subbands * (point.snapshots * (m + 1) + 2 * m * m)
+    needed = COMPLEX * point.runs * point.subbands * (point.snapshots * (m + 1) + 2 * m * m)
     if needed > free > 0:  # some network file systems report no space at all
         raise RunError(
             f"{path} would take {needed / 1e9:.3g} GB, and its disk has {free / 1e9:.3g} GB free. "
